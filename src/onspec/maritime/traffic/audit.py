@@ -3,13 +3,13 @@
 import os
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from contextlib import nullcontext
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from onspec._arrays import Ints
+from onspec._progress import Progress, unshown
 from onspec._workers import map_in_order, worker_count
 from onspec.errors import OnspecError
 from onspec.files.options import TableOptions
@@ -25,7 +25,7 @@ from onspec.maritime.traffic.hindsight import SPEED, STOPPED, Stretch, stretches
 from onspec.maritime.traffic.learn import check_seed, is_learnable, shown, was_learned_from
 from onspec.maritime.traffic.monitor import Own, parse_own
 from onspec.maritime.traffic.readers import read_traffic
-from onspec.maritime.traffic.replay import Progress, chosen_bank, chosen_rules
+from onspec.maritime.traffic.replay import chosen_bank, chosen_rules
 from onspec.maritime.traffic.reports import Ledger
 from onspec.maritime.traffic.widths import BLOCKS
 from onspec.maritime.traffic.windows import STEP, Draw, Windows, can_be_judged, ticks
@@ -71,7 +71,7 @@ def audit_files(
     rules: Rules | str | None,
     seed: int,
     executor: Executor | None,
-    progress: Progress = lambda _total: nullcontext(lambda _done: None),
+    progress: Progress = unshown,
 ) -> Audit:
     """Workers decode the files, and share out the pairs of `all`."""
     check_seed(seed)

@@ -6,7 +6,6 @@ import os
 import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
-from contextlib import nullcontext
 from dataclasses import asdict, dataclass, replace
 from numbers import Integral, Real
 from pathlib import Path
@@ -16,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onspec._arrays import Bools, Ints
+from onspec._progress import Progress, unshown
 from onspec.errors import OnspecError
 from onspec.files.options import TableOptions
 from onspec.files.text import FilePath
@@ -23,7 +23,6 @@ from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.traffic.coverage import contained, in_bands, measure
 from onspec.maritime.traffic.hindsight import STOPPED, stretches
 from onspec.maritime.traffic.readers import Traffic, read_traffic
-from onspec.maritime.traffic.replay import Progress
 from onspec.maritime.traffic.reports import Ledger, Reports
 from onspec.maritime.traffic.widths import fit_widths
 from onspec.maritime.traffic.windows import FASTEST, STEP, Draw, Windows, first_of_each, scrambled, ticks
@@ -85,7 +84,7 @@ def learn_files(
     options: TableOptions,
     request: Request,
     executor: Executor | None,
-    progress: Progress = lambda _total: nullcontext(lambda _done: None),
+    progress: Progress = unshown,
 ) -> tuple[TubeBank, Ledger]:
     """Workers decode the files, which is most of the work."""
     traffic = read_traffic(paths, options, executor=executor)

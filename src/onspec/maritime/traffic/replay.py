@@ -4,7 +4,6 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
@@ -13,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from onspec._progress import Progress, unshown
 from onspec._workers import map_in_order, worker_count
 from onspec.errors import OnspecError
 from onspec.files.options import TableOptions
@@ -29,7 +29,6 @@ from onspec.maritime.traffic.reports import Reports
 from onspec.reach.tube import Tube
 
 Step = Reports | float | None  # reports, a time that the clock ran to without any, or the end of a run
-Progress = Callable[[int], AbstractContextManager[Callable[[float], None]]]
 
 _ENDINGS = ("end", "lost", "open")
 _MOST_PARTS = 16  # each is sent every report, so more would only wait for the network
@@ -112,7 +111,7 @@ def replay_files(
     tubes: Tube | TubeBank | None,
     rules: Rules | str | None,
     executor: Executor | None,
-    progress: Progress = lambda _total: nullcontext(lambda _done: None),
+    progress: Progress = unshown,
 ) -> Replay:
     """Workers decode the files, and share out the pairs of `all`."""
     bank = chosen_bank(tubes)
