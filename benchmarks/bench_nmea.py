@@ -9,8 +9,8 @@ import numpy as np
 from harness import compare, seconds
 from pyais import FileReaderStream, encode_dict
 
-from onspec.maritime.traffic.readers import read_traffic
-from onspec.maritime.traffic.reports import KNOT, Reports
+from onspec.maritime.feeds.readers import read_traffic
+from onspec.maritime.feeds.reports import KNOT, Reports
 
 VESSELS, ROUNDS, START = 500, 60, 1_710_460_800
 

@@ -9,10 +9,10 @@ from harness import compare, duration
 from whole_process import run_onspec
 
 from onspec.maritime import Rules
+from onspec.maritime.feeds.geodesy import displaced
+from onspec.maritime.feeds.reports import Reports
 from onspec.maritime.traffic.default_bank import default_bank
-from onspec.maritime.traffic.geodesy import displaced
 from onspec.maritime.traffic.monitor import TrafficMonitor
-from onspec.maritime.traffic.reports import Reports
 
 DENMARK = Path(__file__).parents[2] / "shared" / "data" / "ais" / "tracks" / "denmark.nmea.gz"
 TARGETS, SECONDS = 2000, 120

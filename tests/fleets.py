@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from onspec.maritime.traffic.geodesy import displaced
-from onspec.maritime.traffic.reports import KNOT, Reports
+from onspec.maritime.feeds.geodesy import displaced
+from onspec.maritime.feeds.reports import KNOT, Reports
 
 START = 1_710_496_800.0
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from onspec import Tube
 from onspec.maritime import Rules, TubeBank
+from onspec.maritime.feeds.reports import Reports
 from onspec.maritime.traffic.monitor import TrafficMonitor
-from onspec.maritime.traffic.reports import Reports
 
 _STATE = ["x", "y", "psi", "vx", "vy"]
 

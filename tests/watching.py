@@ -13,10 +13,10 @@ from itertools import groupby
 from ships import START, Ship
 
 from onspec.maritime import Rules
+from onspec.maritime.feeds.live.arrival import Arrival
+from onspec.maritime.feeds.readers.lines import recorded
 from onspec.maritime.traffic.default_bank import default_bank
-from onspec.maritime.traffic.live.arrival import Arrival
 from onspec.maritime.traffic.live.watch import Watch
-from onspec.maritime.traffic.readers.lines import recorded
 
 OWN = Ship(0)
 HEAD_ON = Ship(211000001, north=3000, course=180, name="NORTHERN LIGHT")

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from ships import START, Ship, ais_table, nmea_log
 
-from onspec.maritime.traffic.geodesy import offsets
+from onspec.maritime.feeds.geodesy import offsets
 from onspec.maritime.traffic.replay import replay
 from onspec.maritime.traffic.stories import stories
 from onspec.views.replay_figures import chart

@@ -47,8 +47,8 @@ def watch(
     """Monitor a live feed of NMEA 0183, or of JSON lines of local states."""
     with _until_told_to_stop() as stop, ExitStack() as stack:
         from onspec.cli.watch_loop import Loop, warm_up
-        from onspec.maritime.traffic.live.recording import Recorder
-        from onspec.maritime.traffic.live.sources import choose_source
+        from onspec.maritime.feeds.live.recording import Recorder
+        from onspec.maritime.feeds.live.sources import choose_source
         from onspec.maritime.traffic.live.watch import Watch
         from onspec.maritime.traffic.monitor import parse_own
 

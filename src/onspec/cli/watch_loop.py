@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 from onspec.cli.output import json_line, printable
 from onspec.errors import OnspecError
+from onspec.maritime.feeds.live.arrival import POLL, Arrival, Source
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.rules import Rules
 from onspec.maritime.traffic.events import guarantee
-from onspec.maritime.traffic.live.arrival import POLL, Arrival, Source
 from onspec.maritime.traffic.live.outlet import Outlet
 from onspec.maritime.traffic.live.watch import Told, Watch, rehearsed
 from onspec.views.live import terminal, words

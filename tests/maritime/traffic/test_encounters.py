@@ -6,8 +6,8 @@ from seas import basin_bank, monitored, names, statuses, told
 from ships import Ship
 
 from onspec.maritime import Rules
+from onspec.maritime.feeds.reports import Reports
 from onspec.maritime.traffic.monitor import TrafficMonitor
-from onspec.maritime.traffic.reports import Reports
 
 OWN = Ship(1, every=1)
 ROLES = {

@@ -8,9 +8,9 @@ from seas import sea_bank, statuses
 from ships import START, Ship, ais, ais_table, nmea_log, position, rmc, static, tagged, timed_lines
 
 from onspec.maritime import Rules
+from onspec.maritime.feeds.readers import read_traffic
 from onspec.maritime.traffic.default_bank import default_bank
 from onspec.maritime.traffic.monitor import TrafficMonitor
-from onspec.maritime.traffic.readers import read_traffic
 from onspec.maritime.traffic.replay import replay
 
 OWN, TARGET = Ship(211000001), 211000002

@@ -9,7 +9,7 @@ from dask_cluster import cluster, wait_for  # noqa: F401
 from ships import START, Ship, nmea_log, tagged, timed_lines
 
 from onspec._workers import open_executor, worker_count
-from onspec.maritime.traffic.readers import sorting
+from onspec.maritime.feeds.readers import sorting
 from onspec.maritime.traffic.replay import replay
 
 SECONDS, CUT = 900, 300

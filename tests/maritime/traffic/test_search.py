@@ -3,11 +3,11 @@ import pytest
 from seas import basin_bank, sea_bank
 
 from onspec.maritime import Rules
+from onspec.maritime.feeds.geodesy import displaced
+from onspec.maritime.feeds.reports import Reports
 from onspec.maritime.traffic.default_bank import default_bank
-from onspec.maritime.traffic.geodesy import displaced
 from onspec.maritime.traffic.looks import take_looks
 from onspec.maritime.traffic.monitor import TrafficMonitor
-from onspec.maritime.traffic.reports import Reports
 
 COUNT, NOW = 200, 1000.0
 # Bank, rules, origin (None for a plane), half the side of the area, speeds, and the greatest age.

@@ -8,9 +8,9 @@ from ships import Ship
 
 from onspec import OnspecError
 from onspec.maritime import Rules
+from onspec.maritime.feeds.reports import Reports
 from onspec.maritime.traffic.default_bank import default_bank
 from onspec.maritime.traffic.monitor import TrafficMonitor
-from onspec.maritime.traffic.reports import Reports
 
 OWN, HEAD_ON = Ship(1, every=1), Ship(2, 0, 4000, 180)
 

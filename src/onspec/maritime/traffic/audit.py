@@ -14,6 +14,8 @@ from onspec._workers import map_in_order, worker_count
 from onspec.errors import OnspecError
 from onspec.files.options import TableOptions
 from onspec.files.text import FilePath
+from onspec.maritime.feeds.readers import read_traffic
+from onspec.maritime.feeds.reports import Ledger
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.rules import Rules
 from onspec.maritime.rules.table import STATE
@@ -24,9 +26,7 @@ from onspec.maritime.traffic.events import guarantee
 from onspec.maritime.traffic.hindsight import SPEED, STOPPED, Stretch, stretches
 from onspec.maritime.traffic.learn import check_seed, is_learnable, shown, was_learned_from
 from onspec.maritime.traffic.monitor import Own, parse_own
-from onspec.maritime.traffic.readers import read_traffic
 from onspec.maritime.traffic.replay import chosen_bank, chosen_rules
-from onspec.maritime.traffic.reports import Ledger
 from onspec.maritime.traffic.widths import BLOCKS
 from onspec.maritime.traffic.windows import STEP, Draw, Windows, can_be_judged, ticks
 

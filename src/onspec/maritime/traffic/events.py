@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from onspec.maritime.feeds.reports import label
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.rules import gives_way
-from onspec.maritime.traffic.reports import label
 from onspec.reach.display import rounded_up
 
 ENCOUNTER = np.dtype(

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onspec._arrays import Floats, Ints
+from onspec.maritime.feeds.geodesy import earth_centred
+from onspec.maritime.feeds.reports import Reports
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.rules import Rules
 from onspec.maritime.traffic import behaviour
-from onspec.maritime.traffic.geodesy import earth_centred
-from onspec.maritime.traffic.reports import Reports
 
 Records = NDArray[np.void]
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from onspec._arrays import Bools, Floats, Ints
+from onspec.maritime.feeds.geodesy import offsets
 from onspec.maritime.rules.monitor import EncounterMonitor
 from onspec.maritime.rules.results import Approach
 from onspec.maritime.traffic.fleet import Records, close_range
-from onspec.maritime.traffic.geodesy import offsets
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from onspec._arrays import Bools, Floats, Ints
 from onspec.errors import OnspecError
+from onspec.maritime.feeds.reports import Reports, vessel_id
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.monitor import EncounterMonitor
 from onspec.maritime.rules.prediction import TIME_NOISE
@@ -19,7 +20,6 @@ from onspec.maritime.traffic.encounters import OpenEncounters, merged
 from onspec.maritime.traffic.events import LOST, Event
 from onspec.maritime.traffic.fleet import Fleet, Records, close_range
 from onspec.maritime.traffic.looks import Looks, take_looks
-from onspec.maritime.traffic.reports import Reports, vessel_id
 from onspec.maritime.traffic.search import near_pairs, pairs_after_each_report
 
 MAX_TARGETS = 100_000

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from onspec._arrays import Floats
+from onspec.maritime.feeds.geodesy import displaced
+from onspec.maritime.feeds.reports import Reports
 from onspec.maritime.rules.rules import Rules
 from onspec.maritime.traffic.fleet import Records
-from onspec.maritime.traffic.geodesy import displaced
 from onspec.maritime.traffic.looks import Looks
 from onspec.maritime.traffic.monitor import TrafficMonitor
 from onspec.maritime.traffic.replay import Replay, Step, run_shared
-from onspec.maritime.traffic.reports import Reports
 
 _BUCKETS = 400
 

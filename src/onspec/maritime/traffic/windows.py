@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from onspec._arrays import Bools, Floats, Ints
 from onspec._kernel import kernel
+from onspec.maritime.feeds.reports import RADAR
 from onspec.maritime.traffic.behaviour import FEATURES
 from onspec.maritime.traffic.hindsight import (
     COURSE,
@@ -26,7 +27,6 @@ from onspec.maritime.traffic.hindsight import (
     first_fix_from,
     oldest_usable,
 )
-from onspec.maritime.traffic.reports import RADAR
 
 STEP = 10.0  # s, between ticks and between the sets of a learned tube
 FASTEST = 26.0  # m/s; about 50 knots

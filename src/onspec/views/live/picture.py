@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from onspec._arrays import Bools
+from onspec.maritime.feeds.reports import vessel_id
 from onspec.maritime.traffic.events import clock, guarantee
 from onspec.maritime.traffic.fleet import Records
 from onspec.maritime.traffic.live.watch import Told, Watch
-from onspec.maritime.traffic.reports import vessel_id
 from onspec.views.live import words
 from onspec.views.live.rows import Layout
 

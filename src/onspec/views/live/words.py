@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from onspec.maritime.feeds.reports import KNOT
 from onspec.maritime.rules.rules import NAUTICAL_MILE, gives_way
 from onspec.maritime.traffic.live.watch import MAX_TARGETS, Told
-from onspec.maritime.traffic.reports import KNOT
 from onspec.views.replay_text import span
 
 _EVENTS = {

@@ -9,8 +9,8 @@ import pytest
 from ships import START, Ship, position, rmc, sentence, tagged, timed_lines
 from watching import CROSSING, FAR, HEAD_ON, OWN, encounters, feed, names, new_watch
 
-from onspec.maritime.traffic.live.arrival import Arrival
-from onspec.maritime.traffic.readers.lines import recorded
+from onspec.maritime.feeds.live.arrival import Arrival
+from onspec.maritime.feeds.readers.lines import recorded
 from onspec.views.live.picture import Painter
 
 

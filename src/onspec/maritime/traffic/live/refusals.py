@@ -5,8 +5,8 @@ import re
 from collections import deque
 from collections.abc import Sequence
 
+from onspec.maritime.feeds.reports import Ledger, Skip
 from onspec.maritime.rules.rules import Rules
-from onspec.maritime.traffic.reports import Ledger, Skip
 
 # Damage is common on any link. It counts only beside what may be a target, and while none is heard.
 _MAYBE_TARGET = re.compile(r"VDM,|TTM,|^\S+ +\{")

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from onspec.maritime.feeds.geodesy import displaced
+from onspec.maritime.feeds.live.arrival import Arrival, now
+from onspec.maritime.feeds.live.recording import Recorder
+from onspec.maritime.feeds.readers.feed import Feed
+from onspec.maritime.feeds.readers.lines import recorded
+from onspec.maritime.feeds.reports import Reports
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.rules import Rules
 from onspec.maritime.traffic.events import Event
-from onspec.maritime.traffic.geodesy import displaced
-from onspec.maritime.traffic.live.arrival import Arrival, now
-from onspec.maritime.traffic.live.recording import Recorder
 from onspec.maritime.traffic.live.refusals import Refusals
 from onspec.maritime.traffic.monitor import Own, TrafficMonitor
-from onspec.maritime.traffic.readers.feed import Feed
-from onspec.maritime.traffic.readers.lines import recorded
-from onspec.maritime.traffic.reports import Reports
 
 MAX_TARGETS = 10_000
 Told = dict[str, Any]  # an event, as its JSON line has it

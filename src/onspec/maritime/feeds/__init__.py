@@ -1,0 +1,1 @@
+"""From files, sockets and ports to clean reports; geodesy."""

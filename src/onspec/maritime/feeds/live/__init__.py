@@ -1,0 +1,1 @@
+"""Lines as they arrive: from sockets, ports, pipes and played logs, and their recording."""

@@ -1,0 +1,49 @@
+"""What every source gives: whole lines, each with its time of receipt."""
+
+import re
+import time
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from onspec.maritime.feeds.readers.lines import LONGEST_LINE, recorded
+
+POLL = 0.25  # the longest that a source keeps the monitor waiting (s)
+
+_LINE_END = re.compile(rb"[\r\n]+")
+
+
+class Arrival(NamedTuple):
+    received: float  # Unix s
+    lines: Sequence[str] = ()  # as a recording holds them
+    failure: str | None = None  # why the link went down after these lines
+    dropped: int = 0  # datagrams that the system had no room for
+
+
+class Source(NamedTuple):
+    name: str
+    arrivals: Iterator[Arrival]  # at least one every POLL, if only an empty one
+
+
+def _steady() -> float:
+    """Unlike the monotonic clock, the boot clock goes on while the machine sleeps, as the ships do."""
+    return time.clock_gettime(time.CLOCK_BOOTTIME) if hasattr(time, "CLOCK_BOOTTIME") else time.monotonic()
+
+
+_EPOCH = time.time() - _steady()
+
+
+def now() -> float:
+    """Unix seconds that do not jump when the system's clock is set."""
+    return _EPOCH + _steady()
+
+
+class Splitter:
+    """Cuts bytes into lines. Of a line without an end it keeps just enough to have it refused."""
+
+    def __init__(self) -> None:
+        self.rest = b""
+
+    def split(self, data: bytes, received: float) -> list[str]:
+        *lines, rest = _LINE_END.split(self.rest + data)
+        self.rest = rest[: LONGEST_LINE + 1]
+        return [recorded(line.decode(errors="replace"), received) for line in lines if line]

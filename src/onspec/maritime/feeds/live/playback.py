@@ -1,0 +1,87 @@
+"""A log played as if it were live."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+from time import sleep
+
+from onspec.errors import OnspecError
+from onspec.files.text import read_lines
+from onspec.maritime.feeds.live.arrival import POLL, Arrival, Source, now
+from onspec.maritime.feeds.live.recording import is_recording, received_lines
+from onspec.maritime.feeds.readers.clock import DAY
+from onspec.maritime.feeds.readers.lines import LineDecoder, recorded
+from onspec.maritime.feeds.reports import Ledger
+
+Timed = Iterator[tuple[float, str]]
+
+_MOST_LINES = 1000
+_JITTER = 30.0  # stamps that step back by less are waited for, not started from (s)
+_LONGEST_WAIT = 600.0  # of the log's time; the rest of a gap is skipped (s)
+
+
+@contextmanager
+def played(path: Path, speed: float) -> Iterator[Source]:
+    lines = received_lines(path) if is_recording(path) else _as_received(_stamped(path))
+    if (first := next(lines, None)) is None:
+        raise OnspecError(
+            f"{path}: has no NMEA or JSON lines with a time, so it cannot be played. "
+            "For a table, or to learn what is wrong with a log, run onspec replay on it."
+        )
+    yield Source(f"{path.name} at {speed:g}×", _paced(chain([first], lines), first[0], speed))
+
+
+def _stamped(path: Path) -> Timed:
+    """Each line with the log's time. A doubted stamp counts only once the feed's clock has confirmed it."""
+    decoder, clock = LineDecoder(Ledger(), _MOST_LINES), math.nan
+    doubted: deque[tuple[float, str]] = deque(maxlen=_MOST_LINES)
+
+    def release(latest: float) -> Timed:
+        nonlocal clock
+        clock = clock if clock <= latest else min(s for s, _ in doubted if latest - DAY <= s <= latest)
+        while doubted:
+            stamp, line = doubted.popleft()
+            clock = stamp if clock <= stamp <= latest else clock
+            yield clock, line
+
+    for line in read_lines(path):
+        decoder.read([line], 0.0)
+        decoder.take()
+        doubted.append((stamp := decoder.clock.guess(math.nan), line))
+        if stamp == decoder.clock.time(math.nan):
+            yield from release(stamp)
+        elif len(doubted) == _MOST_LINES and not math.isnan(clock):
+            yield clock, doubted.popleft()[1]
+    decoder.finish()
+    if doubted and not math.isnan(last := decoder.clock.time(math.nan)):
+        doubted.append((last, ""))
+        yield from release(last)
+
+
+def _as_received(lines: Timed) -> Timed:
+    """Times of receipt that keep the log's pace, and never go back."""
+    received, latest = float(round(now())), math.inf
+    for stamp, line in lines:
+        if not latest - _JITTER <= stamp <= latest:
+            received, latest = received + max(stamp - latest, 0), stamp
+        yield received, line
+
+
+def _paced(lines: Timed, clock: float, speed: float) -> Iterator[Arrival]:
+    due, batch = now(), list[str]()
+    for received, line in lines:
+        due += min(max(received - clock, 0), _LONGEST_WAIT) / speed
+        if len(batch) >= _MOST_LINES or (batch and due > now()):
+            yield Arrival(clock, batch)
+            batch = []
+        while (wait := due - now()) > POLL:
+            sleep(POLL)
+            yield Arrival(min(clock := clock + POLL * speed, received))
+        if wait > 0:
+            sleep(wait)
+        clock = received
+        batch.append(recorded(line, received))
+    yield Arrival(clock, batch)

@@ -1,0 +1,150 @@
+"""The clock of a feed, which one wrong time stamp cannot drag along."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from onspec.maritime.feeds.readers.rows import HULL, Row, remember
+from onspec.maritime.feeds.reports import Ignore, Ledger, Skip
+
+DAY = 86_400.0
+_TOLERANCE = 30.0  # a stamp further than this from the clock is doubted (s)
+_VOTES = 3  # different stamps that must agree before the clock starts or steps
+_PATIENCE = 2.0  # the longest that a live row waits for them (s of receipt time)
+_LONGEST_UNCONFIRMED = 600.0  # the step forward that one live stamp may then make alone (s)
+_MOST_HELD = 10_000
+_LEAST_OVERRUN = 5.0  # AIS seconds carry the clock on once they are this far past its last stamp (s)
+_LONGEST_INTERVAL = 40  # between two seconds of a vessel; a longer one may be a short step back (s)
+
+
+class _Held(NamedTuple):
+    stamp: float
+    received: float
+    row: Row | None
+    sortable: bool
+
+
+class FeedClock:
+    """Gives rows their times, from the feed's stamps if it has any, else from their receipt.
+
+    A stamp that is out of step is held back, with all that follows it, until later stamps confirm or
+    refute it. So is the first. Rows leave in their order through `release(time, fix_time, row)`.
+    NaN stands for a missing stamp or receipt time. A `sortable` stamp belongs to a row of a file that is
+    sorted afterwards: it may lie up to a day to either side of the clock.
+    """
+
+    def __init__(self, release: Callable[[float, float, Row], None], ledger: Ledger) -> None:
+        self._release, self._ledger = release, ledger
+        self._now = -math.inf
+        self.started = False
+        self._trusted = self._latest = (math.nan, math.nan)  # a stamp and its receipt time
+        self._votes: deque[float] = deque(maxlen=3 * _VOTES)
+        self._held: list[_Held] = []
+        self._overrun = 0.0  # how long a log has evidently gone on since the trusted stamp
+        self._seconds: dict[
+            int, tuple[float, float]
+        ] = {}  # since then, by vessel: its second, and the overrun
+
+    def time(self, received: float) -> float:
+        """The feed's time at a receipt time; NaN before the clock has started."""
+        return _carried(*self._trusted, received) if self.started else math.nan
+
+    def guess(self, received: float) -> float:
+        """The same by the latest stamp, confirmed or not."""
+        return _carried(*self._latest, received)
+
+    def tick(self, received: float) -> None:
+        if self._held and (received - self._held[0].received >= _PATIENCE or len(self._held) > _MOST_HELD):
+            self.settle(DAY if math.isnan(received) else _LONGEST_UNCONFIRMED)
+
+    def push(self, stamp: float, received: float, row: Row | None, sortable: bool = False) -> None:
+        if math.isnan(stamp):
+            if row and (self._held or not self.started):
+                self._held.append(_Held(stamp, received, row, sortable))
+            elif row:
+                self._pass(stamp, received, row, sortable)
+            return
+        self._latest = stamp, received
+        slack = DAY if sortable else _TOLERANCE
+        if self._now - slack <= stamp <= self.time(received) + slack:
+            self._votes.clear()
+            if self._held:
+                self._flush(stamp)
+            self._pass(stamp, received, row, sortable)
+            return
+        self._held.append(_Held(stamp, received, row, sortable))
+        if stamp not in self._votes:
+            self._votes.append(stamp)
+        if self._support(stamp, slack) >= _VOTES:
+            self._step(stamp)
+
+    def settle(self, longest_gap: float = DAY) -> None:
+        """Stop waiting for confirmation: accept a first stamp or a gap, and no other step."""
+        best = max(self._votes, key=self._support, default=math.nan)
+        if self._votes and (not self.started or 0 <= best - self._now <= longest_gap):
+            self._step(best)
+        else:
+            self._flush(self._now)
+
+    def _support(self, stamp: float, slack: float = _TOLERANCE) -> int:
+        return sum(-slack <= stamp - vote <= DAY for vote in self._votes)
+
+    def _step(self, stamp: float) -> None:
+        if stamp < self._now:
+            self._now = -math.inf
+        self._votes.clear()
+        self._flush(stamp)
+
+    def _flush(self, anchor: float) -> None:
+        """Release what is held, without the stamps that do not fit a time known to be right."""
+        held, self._held = self._held, []
+        starting = not self.started
+        for stamp, received, row, sortable in held:
+            if math.isnan(stamp) and not self.started and math.isfinite(anchor):
+                self._pass(stamp, math.nan, row, sortable)  # before the first stamp of a feed that has them
+            elif math.isnan(stamp) or -DAY <= stamp - anchor <= (DAY if sortable else _TOLERANCE):
+                self._pass(stamp, received, row, sortable)
+            elif starting and 0 <= stamp < DAY:  # a time of day, heard before the first date
+                self._ledger.ignored[Ignore.OTHER_SENTENCE] += 1
+            else:
+                self._ledger.skipped[Skip.BAD_TIME] += 1
+
+    def _pass(self, stamp: float, received: float, row: Row | None, sortable: bool) -> None:
+        if math.isnan(stamp):
+            stamp = _carried(*self._trusted, received)
+            if row and math.isnan(received):
+                stamp += self._time_since_stamp(row)
+        elif sortable or stamp >= self._now - _TOLERANCE:
+            if stamp != self._trusted[0]:
+                self._overrun = 0.0
+                self._seconds.clear()
+            self._trusted = stamp, received
+        if math.isnan(stamp):
+            self._ledger.skipped[Skip.NO_TIME] += row is not None and row.kind != HULL
+            return
+        self.started = True
+        if sortable or stamp > self._now or math.isnan(self._trusted[0]):
+            self._now = stamp
+        if row:
+            self._release(self._now, stamp, row)
+
+    def _time_since_stamp(self, row: Row) -> float:
+        """If a log's stamps stop while AIS goes on, a vessel that is heard twice shows time passing."""
+        if self.started and not math.isnan(row.second):
+            second, overrun = self._seconds.get(row.vessel, (row.second, self._overrun))
+            if (interval := (row.second - second) % 60) <= _LONGEST_INTERVAL:
+                overrun += interval
+            self._overrun = max(self._overrun, overrun)
+            remember(self._seconds, row.vessel, (row.second, overrun), _MOST_HELD)
+        if self._overrun < _LEAST_OVERRUN:
+            return 0.0
+        self._ledger.assume("Where the log's time stamps stop, times were estimated from the seconds in AIS.")
+        return self._overrun
+
+
+def _carried(stamp: float, then: float, received: float) -> float:
+    """A stamp moved on by the time since its receipt, in whole seconds so that jitter changes nothing."""
+    if math.isnan(stamp):
+        return received
+    return stamp + (received - then) // 1 if received > then else stamp

@@ -1,0 +1,183 @@
+"""AIS tables, as maritime authorities and data providers publish them, to raw rows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from onspec._arrays import Bools, Floats
+from onspec.errors import OnspecError
+from onspec.files.names import Quantity
+from onspec.files.table import Table, TableOptions, read_batches, read_header
+from onspec.files.text import FilePath
+from onspec.maritime.feeds.readers.rows import TARGET, WITHHELD, Rows, from_compass, is_vessel, make_rows
+from onspec.maritime.feeds.reports import KNOT, Ignore, Ledger, Skip, vessel_id
+
+_FULL_TIMES = "base_date_time date_time_utc timestamp_utc time_utc date_time timestamp msgtime"
+# The names of each role's column, the best first.
+ROLES = {
+    "mmsi": "mmsi source_mmsi user_id ssvid vessel_id ship_id id vessel",
+    "time": f"{_FULL_TIMES} time t epoch date",
+    "lat": "latitude lat",
+    "lon": "longitude lon long lng",
+    "sog": "sog speed_over_ground speed",
+    "cog": "cog course_over_ground course",
+    "heading": "true_heading heading hdg",
+    "name": "vessel_name ship_name name",
+    "length": "length loa",
+    "width": "width beam breadth",
+    "to_bow": "to_bow dim_bow dim_a size_a A",
+    "to_stern": "to_stern dim_stern dim_b size_b B",
+    "to_port": "to_port dim_port dim_c size_c C",
+    "to_starboard": "to_starboard dim_starboard dim_d size_d D",
+    "station": "type_of_mobile",
+    "message": "message_nr message_type msg_type",
+}
+_NEEDED = {"lat": "the latitude", "lon": "the longitude", "mmsi": "the vessel's id", "time": "the time"}
+_NOT_VESSELS = r"(?i)base|aton|aid|air"
+_LONGEST_HULL = 1022.0
+_ELSEWHERE = 5e-4  # further than a ship goes within a second (degrees)
+_FEWEST_IDS = 20  # before it is odd that none of them repeats
+
+
+def read_table_rows(path: FilePath, options: TableOptions, ledger: Ledger) -> Iterator[Rows]:
+    layout = _Layout(read_header(path, options), ledger)
+    for table in read_batches(path, options, only=list(layout.columns.values()), skip_bad=True):
+        ledger.skipped[Skip.UNREADABLE] += table.bad_rows
+        if len(table):
+            yield layout.rows(table)
+
+
+def _lacks_seconds(rows: Rows) -> bool:
+    if (rows["time"] % 60).any():
+        return False
+    vessel, time, lat, lon = (np.diff(rows[name]) for name in ("vessel", "time", "lat", "lon"))
+    return bool(((vessel == 0) & (time == 0) & (np.hypot(lat, lon) > _ELSEWHERE)).any())
+
+
+class _Layout:
+    """What the head of a table says about all its rows."""
+
+    def __init__(self, head: Table, ledger: Ledger) -> None:
+        self._ledger = ledger
+        found = {
+            role: head.find(
+                role, ROLES[role].split(), required=role in _NEEDED, what=_NEEDED.get(role), ranked=True
+            )
+            for role in _NEEDED | ROLES
+        }
+        self.columns = {role: name for role, name in found.items() if name}
+        times = {name for alias in (*_FULL_TIMES.split(), "time") for name in head.matching(alias)}
+        if len(times) > 1 and "time" not in head.options.columns:
+            ledger.assume(
+                f"{head.path}: times are those of column {self.columns['time']}. "
+                "Choose another with --column time=NAME."
+            )
+        self._dates = "day-first" if "station" in self.columns else None  # the Danish Maritime Authority's
+        self._marine_cadastre = bool(head.matching("base_date_time"))
+        ids = head.texts(self.columns["mmsi"])
+        numeric = 2 * ids.str.contains(r"^[\d.,'\s]+$").sum() >= len(ids)
+        self._has_mmsi = numeric and "mmsi" in self.columns["mmsi"].lower()
+        guessed = not self._has_mmsi and "mmsi" not in head.options.columns
+        if guessed and _FEWEST_IDS <= len(ids) == ids.n_unique():
+            ledger.assume(
+                f"{head.path}: no id in column {self.columns['mmsi']} comes twice, so each row is a vessel. "
+                "If it numbers the rows, name the vessel's column with --column mmsi=NAME."
+            )
+        if len(ids) and ids.str.contains(r"^\d[.,]?\d{0,5}[eE]\+?0?8$").all():
+            raise OnspecError(
+                f"{head.place(0)}: the id {ids[0]} has lost its last digits, so vessels look alike. "
+                "Save the table again with that column formatted as text."
+            )
+
+    def rows(self, table: Table) -> Rows:
+        time = table.seconds(self.columns["time"], self._dates)
+        vessel = self._vessels(table)
+        lat, lon = self._degrees(table, "lat"), self._degrees(table, "lon")
+        speed, heading = self._si(table, "sog", "speed", "kn"), self._degrees(table, "heading")
+        usable = np.ones(len(table), bool)
+        for counts, reason, bad in (
+            (self._ledger.skipped, Skip.UNREADABLE, np.isnan(vessel)),
+            (self._ledger.ignored, Ignore.NOT_A_VESSEL, self._not_vessels(table, vessel)),
+            (self._ledger.skipped, Skip.NO_TIME, np.isnan(time)),
+            (self._ledger.skipped, Skip.NO_POSITION, ~((np.abs(lat) <= 90) & (np.abs(lon) <= 180))),
+        ):
+            counts[reason] += int(np.count_nonzero(bad & usable))
+            usable &= ~bad
+        self._note_names(table, vessel, usable)
+        columns = {
+            "time": time,
+            "vessel": vessel,
+            "lat": lat,
+            "lon": lon,
+            "speed": np.where((speed < 0) | (speed > 102.25 * KNOT), WITHHELD, speed),
+            "course": self._courses(table),
+            "heading": from_compass(np.where((heading >= 0) & (heading < 360), heading, np.nan)),
+            "radius": self._radii(table),
+        }
+        for name in table.bad_cells:
+            self._ledger.assume(f"{table.path}: unreadable cells in column {name} were taken as unknown.")
+        order = np.flatnonzero(usable)
+        order = order[np.argsort(vessel[order], kind="stable")]  # so that the order of rows does not matter
+        rows = make_rows(len(order), kind=TARGET, **{name: values[order] for name, values in columns.items()})
+        if _lacks_seconds(rows):
+            self._ledger.assume(
+                f"{table.path}: times have no seconds, and vessels are in several places at one time, so "
+                "results may be wrong. A spreadsheet drops the seconds unless their format shows them."
+            )
+        return rows
+
+    def _si(self, table: Table, role: str, quantity: Quantity, unit: str) -> Floats:
+        if role not in self.columns:
+            return np.full(len(table), np.nan)
+        return table.si(self.columns[role], quantity, unit)
+
+    def _degrees(self, table: Table, role: str) -> Floats:
+        return np.degrees(self._si(table, role, "angle", "deg")).round(10)
+
+    def _vessels(self, table: Table) -> Floats:
+        """Ids, which floats hold exactly; NaN where there is none."""
+        name = self.columns["mmsi"]
+        if self._has_mmsi:
+            ids = table.numbers(name)
+            return np.where((ids > 0) & (ids < 2**30) & (ids == np.floor(ids)), ids, np.nan)
+        texts = table.texts(name).str.replace(r"^(\d+)\.0+$", "$1")
+        ids_by_text = {text: vessel_id(text) for text in texts.unique(maintain_order=True) if text}
+        self._ledger.labels |= {vessel: text for text, vessel in ids_by_text.items() if vessel < 0}
+        return texts.replace_strict(ids_by_text, default=None, return_dtype=pl.Float64).to_numpy()
+
+    def _not_vessels(self, table: Table, vessel: Floats) -> Bools:
+        other: Bools = ~is_vessel(vessel) if self._has_mmsi else np.zeros(len(table), bool)
+        if "station" in self.columns:
+            other |= table.texts(self.columns["station"]).str.contains(_NOT_VESSELS).to_numpy()
+        if "message" in self.columns:
+            other |= np.isin(table.numbers(self.columns["message"]), (4, 9, 21))
+        return other
+
+    def _courses(self, table: Table) -> Floats:
+        course = self._degrees(table, "cog")
+        if self._marine_cadastre:  # which has read the 12 bits of the course as a signed number
+            course = np.where(course < 0, (course + 409.6).round(6), course)
+        elif (course < 0).any():
+            self._ledger.assume(f"{table.path}: negative courses have no agreed meaning, and were not used.")
+        if ((course > 409.6) & (course != 511)).any():  # more than AIS can send
+            self._ledger.assume(f"{table.path}: some courses are far above 360. If in tenths, divide by 10.")
+        valid = (course >= 0) & (course < 360)
+        return np.where(course >= 360, WITHHELD, from_compass(np.where(valid, course, np.nan)))
+
+    def _radii(self, table: Table) -> Floats:
+        """The hull's reach from the antenna, which may be at any corner unless its place is given."""
+        length, width, bow, stern, port, starboard = (
+            np.where((size > 0) & (size <= _LONGEST_HULL), size, 0)
+            for role in ("length", "width", "to_bow", "to_stern", "to_port", "to_starboard")
+            for size in [self._si(table, role, "length", "m")]
+        )
+        reach = np.hypot(np.maximum(bow, stern), np.maximum(port, starboard))
+        return np.where(reach > 0, reach, np.hypot(length, width))
+
+    def _note_names(self, table: Table, vessel: Floats, usable: Bools) -> None:
+        if "name" in self.columns:
+            frame = pl.DataFrame({"vessel": vessel, "name": table.texts(self.columns["name"]).str.head(64)})
+            named = frame.filter(usable & (frame["name"] != "").to_numpy())
+            latest = named.unique("vessel", keep="last", maintain_order=True)
+            self._ledger.names |= {int(vessel): name for vessel, name in latest.iter_rows()}
