@@ -11,7 +11,7 @@ from whole_process import run_onspec
 from onspec.maritime import Rules
 from onspec.maritime.feeds.geodesy import displaced
 from onspec.maritime.feeds.reports import Reports
-from onspec.maritime.traffic.default_bank import default_bank
+from onspec.maritime.learning.default_bank import default_bank
 from onspec.maritime.traffic.monitor import TrafficMonitor
 
 DENMARK = Path(__file__).parents[2] / "shared" / "data" / "ais" / "tracks" / "denmark.nmea.gz"

@@ -15,7 +15,7 @@ from ships import START, Ship
 from onspec.maritime import Rules
 from onspec.maritime.feeds.live.arrival import Arrival
 from onspec.maritime.feeds.readers.lines import recorded
-from onspec.maritime.traffic.default_bank import default_bank
+from onspec.maritime.learning.default_bank import default_bank
 from onspec.maritime.traffic.live.watch import Watch
 
 OWN = Ship(0)

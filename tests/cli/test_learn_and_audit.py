@@ -4,7 +4,7 @@ from fleets import START, fleet, write_table
 from ships import Ship, ais_table, state_lines
 
 from onspec.maritime import TubeBank
-from onspec.maritime.traffic.learn import learn
+from onspec.maritime.learning.learn import learn
 from onspec.views.audit_text import verdict
 
 

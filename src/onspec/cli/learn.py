@@ -42,7 +42,7 @@ def learn(
     """Learn a certified tube bank from recorded traffic."""
     from onspec.files.atomic import spare_inputs
     from onspec.files.options import TableOptions
-    from onspec.maritime.traffic.learn import Request, learn_files
+    from onspec.maritime.learning.learn import Request, learn_files
 
     spare_inputs(output, files)
     request = Request(epsilon, beta, ahead, seed, credit or ())

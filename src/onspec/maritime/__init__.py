@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 from onspec._exports import on_first_use
 
 if TYPE_CHECKING:
+    from onspec.maritime.learning.behaviour import recent_behaviour
+    from onspec.maritime.learning.default_bank import default_bank
+    from onspec.maritime.learning.learn import learn
     from onspec.maritime.rules.bank import TubeBank
     from onspec.maritime.rules.monitor import EncounterMonitor
     from onspec.maritime.rules.rules import Rules
     from onspec.maritime.traffic.audit import audit
-    from onspec.maritime.traffic.behaviour import recent_behaviour
-    from onspec.maritime.traffic.default_bank import default_bank
-    from onspec.maritime.traffic.learn import learn
     from onspec.maritime.traffic.replay import replay
 else:
     __getattr__ = on_first_use(
@@ -21,9 +21,9 @@ else:
             "rules.monitor": ("EncounterMonitor",),
             "rules.rules": ("Rules",),
             "traffic.audit": ("audit",),
-            "traffic.behaviour": ("recent_behaviour",),
-            "traffic.default_bank": ("default_bank",),
-            "traffic.learn": ("learn",),
+            "learning.behaviour": ("recent_behaviour",),
+            "learning.default_bank": ("default_bank",),
+            "learning.learn": ("learn",),
             "traffic.replay": ("replay",),
         },
     )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from onspec.maritime.traffic.coverage import CONFIDENCE
+from onspec.maritime.learning.coverage import CONFIDENCE
 from onspec.reach.display import rounded_up
 
 Figures = Mapping[str, Any]

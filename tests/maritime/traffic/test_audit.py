@@ -10,11 +10,12 @@ from ships import Ship, ais_table, nmea_log
 from onspec import OnspecError
 from onspec.maritime import Rules
 from onspec.maritime.feeds.readers import Traffic
-from onspec.maritime.traffic import audit_alarms, hindsight
+from onspec.maritime.learning import hindsight
+from onspec.maritime.learning.coverage import measure
+from onspec.maritime.learning.default_bank import default_bank
+from onspec.maritime.learning.windows import window_type
+from onspec.maritime.traffic import audit_alarms
 from onspec.maritime.traffic.audit import audit
-from onspec.maritime.traffic.coverage import measure
-from onspec.maritime.traffic.default_bank import default_bank
-from onspec.maritime.traffic.windows import window_type
 
 
 def of_ships(tmp_path, ships, seconds, **options):

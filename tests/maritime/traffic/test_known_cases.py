@@ -9,7 +9,7 @@ from ships import START, Ship, ais, ais_table, nmea_log, position, rmc, static, 
 
 from onspec.maritime import Rules
 from onspec.maritime.feeds.readers import read_traffic
-from onspec.maritime.traffic.default_bank import default_bank
+from onspec.maritime.learning.default_bank import default_bank
 from onspec.maritime.traffic.monitor import TrafficMonitor
 from onspec.maritime.traffic.replay import replay
 

@@ -5,7 +5,7 @@ from seas import basin_bank, sea_bank
 from onspec.maritime import Rules
 from onspec.maritime.feeds.geodesy import displaced
 from onspec.maritime.feeds.reports import Reports
-from onspec.maritime.traffic.default_bank import default_bank
+from onspec.maritime.learning.default_bank import default_bank
 from onspec.maritime.traffic.looks import take_looks
 from onspec.maritime.traffic.monitor import TrafficMonitor
 

@@ -9,7 +9,7 @@ from ships import Ship
 from onspec import OnspecError
 from onspec.maritime import Rules
 from onspec.maritime.feeds.reports import Reports
-from onspec.maritime.traffic.default_bank import default_bank
+from onspec.maritime.learning.default_bank import default_bank
 from onspec.maritime.traffic.monitor import TrafficMonitor
 
 OWN, HEAD_ON = Ship(1, every=1), Ship(2, 0, 4000, 180)

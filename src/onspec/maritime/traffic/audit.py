@@ -16,19 +16,19 @@ from onspec.files.options import TableOptions
 from onspec.files.text import FilePath
 from onspec.maritime.feeds.readers import read_traffic
 from onspec.maritime.feeds.reports import Ledger
+from onspec.maritime.learning.behaviour import FEATURES
+from onspec.maritime.learning.coverage import measure
+from onspec.maritime.learning.hindsight import SPEED, STOPPED, Stretch, stretches
+from onspec.maritime.learning.learn import check_seed, is_learnable, shown, was_learned_from
+from onspec.maritime.learning.widths import BLOCKS
+from onspec.maritime.learning.windows import STEP, Draw, Windows, can_be_judged, ticks
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.rules import Rules
 from onspec.maritime.rules.table import STATE
 from onspec.maritime.traffic.audit_alarms import Complexes, Judge, Tally
-from onspec.maritime.traffic.behaviour import FEATURES
-from onspec.maritime.traffic.coverage import measure
 from onspec.maritime.traffic.events import guarantee
-from onspec.maritime.traffic.hindsight import SPEED, STOPPED, Stretch, stretches
-from onspec.maritime.traffic.learn import check_seed, is_learnable, shown, was_learned_from
 from onspec.maritime.traffic.monitor import Own, parse_own
 from onspec.maritime.traffic.replay import chosen_bank, chosen_rules
-from onspec.maritime.traffic.widths import BLOCKS
-from onspec.maritime.traffic.windows import STEP, Draw, Windows, can_be_judged, ticks
 
 _MOST_PARTS = 16  # each is sent every report
 

@@ -6,9 +6,9 @@ from numpy.typing import NDArray
 from onspec._arrays import Floats, Ints
 from onspec.maritime.feeds.geodesy import earth_centred
 from onspec.maritime.feeds.reports import Reports
+from onspec.maritime.learning import behaviour
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.rules import Rules
-from onspec.maritime.traffic import behaviour
 
 Records = NDArray[np.void]
 

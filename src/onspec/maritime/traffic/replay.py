@@ -20,9 +20,9 @@ from onspec.files.text import FilePath
 from onspec.maritime.feeds.live.recording import is_recording, recorded_steps
 from onspec.maritime.feeds.readers import Traffic, read_traffic
 from onspec.maritime.feeds.reports import Reports
+from onspec.maritime.learning.default_bank import default_bank
 from onspec.maritime.rules.bank import TubeBank, as_bank
 from onspec.maritime.rules.rules import Rules
-from onspec.maritime.traffic.default_bank import default_bank
 from onspec.maritime.traffic.events import ENCOUNTER, Event, clock, encounter_to_json, guarantee
 from onspec.maritime.traffic.fleet import Records
 from onspec.maritime.traffic.monitor import Own, TrafficMonitor, parse_own

@@ -3,8 +3,8 @@ import shlex
 import pytest
 
 from onspec.maritime import TubeBank
+from onspec.maritime.learning.default_bank import default_bank
 from onspec.maritime.traffic.audit import audit
-from onspec.maritime.traffic.default_bank import default_bank
 
 
 def test_the_default_bank_is_certified_and_credits_each_source():

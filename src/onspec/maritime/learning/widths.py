@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from onspec._arrays import Bools, Floats, Ints
+from onspec.maritime.learning.behaviour import FEATURES, LIMITS
+from onspec.maritime.learning.hindsight import OLDEST_STOPPED, OLDEST_UNDER_WAY, STOPPED
+from onspec.maritime.learning.windows import STEP, Windows, vessel_weights
 from onspec.maritime.rules.sizing import Factor, Sizing
 from onspec.maritime.rules.table import STATE
-from onspec.maritime.traffic.behaviour import FEATURES, LIMITS
-from onspec.maritime.traffic.hindsight import OLDEST_STOPPED, OLDEST_UNDER_WAY, STOPPED
-from onspec.maritime.traffic.windows import STEP, Windows, vessel_weights
 from onspec.reach.tube import Tube
 
 BLOCKS = (("x", "y"), ("psi",), ("vx", "vy"))

@@ -9,5 +9,5 @@ from onspec.maritime.rules.bank import TubeBank
 @cache
 def default_bank() -> TubeBank:
     """Tubes of real ship traffic, learned from five public AIS recordings."""
-    with as_file(files("onspec.maritime.traffic") / "default_bank.json") as path:
+    with as_file(files("onspec.maritime.learning") / "default_bank.json") as path:
         return TubeBank.load(path)

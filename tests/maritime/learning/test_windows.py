@@ -6,13 +6,13 @@ from fleets import START, fleet, track
 from seas import sea_bank
 
 from onspec.maritime import Rules
-from onspec.maritime.traffic import hindsight, windows
-from onspec.maritime.traffic.coverage import contained
-from onspec.maritime.traffic.default_bank import default_bank
-from onspec.maritime.traffic.hindsight import FIX_TIME, stretches
-from onspec.maritime.traffic.learn import Request, draw_windows
+from onspec.maritime.learning import hindsight, windows
+from onspec.maritime.learning.coverage import contained
+from onspec.maritime.learning.default_bank import default_bank
+from onspec.maritime.learning.hindsight import FIX_TIME, stretches
+from onspec.maritime.learning.learn import Request, draw_windows
+from onspec.maritime.learning.windows import can_be_judged, first_of_each, ticks, windows_at
 from onspec.maritime.traffic.monitor import TrafficMonitor
-from onspec.maritime.traffic.windows import can_be_judged, first_of_each, ticks, windows_at
 
 
 def whole(reports):

@@ -7,9 +7,9 @@ from scipy.stats import beta as beta_distribution
 
 from onspec import OnspecError
 from onspec.maritime import EncounterMonitor, Rules
-from onspec.maritime.traffic.coverage import contained, half_widths, in_bands, measure
-from onspec.maritime.traffic.learn import Request, draw_windows, is_held_out, learn_bank, was_learned_from
-from onspec.maritime.traffic.windows import first_of_each
+from onspec.maritime.learning.coverage import contained, half_widths, in_bands, measure
+from onspec.maritime.learning.learn import Request, draw_windows, is_held_out, learn_bank, was_learned_from
+from onspec.maritime.learning.windows import first_of_each
 
 IDS = 200_000_000 + np.arange(400)
 

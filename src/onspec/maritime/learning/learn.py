@@ -21,11 +21,11 @@ from onspec.files.options import TableOptions
 from onspec.files.text import FilePath
 from onspec.maritime.feeds.readers import Traffic, read_traffic
 from onspec.maritime.feeds.reports import Ledger, Reports
+from onspec.maritime.learning.coverage import contained, in_bands, measure
+from onspec.maritime.learning.hindsight import STOPPED, stretches
+from onspec.maritime.learning.widths import fit_widths
+from onspec.maritime.learning.windows import FASTEST, STEP, Draw, Windows, first_of_each, scrambled, ticks
 from onspec.maritime.rules.bank import TubeBank
-from onspec.maritime.traffic.coverage import contained, in_bands, measure
-from onspec.maritime.traffic.hindsight import STOPPED, stretches
-from onspec.maritime.traffic.widths import fit_widths
-from onspec.maritime.traffic.windows import FASTEST, STEP, Draw, Windows, first_of_each, scrambled, ticks
 from onspec.reach.certificate import Certificate, misses_allowed, probability, runs_needed
 
 USUAL_EPSILON = 0.1

@@ -11,7 +11,7 @@ from onspec._kernel import inlined, kernel
 from onspec.errors import OnspecError
 from onspec.maritime.feeds.geodesy import offset, offsets
 from onspec.maritime.feeds.reports import Reports
-from onspec.maritime.traffic.behaviour import FEATURES, new_states, observe, velocity_of
+from onspec.maritime.learning.behaviour import FEATURES, new_states, observe, velocity_of
 
 STOPPED = 0.5  # m/s; below it a vessel is not under way, and its course says little
 # The age up to which a report is usable (s). Slow vessels report every 180 s; a stopped one may skip once.

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from onspec._arrays import Bools, Floats, Ints
 from onspec._kernel import kernel
 from onspec.maritime.feeds.reports import RADAR
-from onspec.maritime.traffic.behaviour import FEATURES
-from onspec.maritime.traffic.hindsight import (
+from onspec.maritime.learning.behaviour import FEATURES
+from onspec.maritime.learning.hindsight import (
     COURSE,
     FIX_TIME,
     FOLLOWED,

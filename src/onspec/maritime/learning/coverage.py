@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from onspec._arrays import Bools, Floats
+from onspec.maritime.learning.widths import BLOCK_OF
+from onspec.maritime.learning.windows import STEP, Windows, vessel_weights
 from onspec.maritime.rules.bank import TubeBank
-from onspec.maritime.traffic.widths import BLOCK_OF
-from onspec.maritime.traffic.windows import STEP, Windows, vessel_weights
 
 CONFIDENCE = 0.95
 

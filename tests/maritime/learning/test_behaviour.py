@@ -3,7 +3,7 @@ import pytest
 from fleets import track
 
 from onspec import OnspecError
-from onspec.maritime.traffic.behaviour import new_states, observe, recent_behaviour
+from onspec.maritime.learning.behaviour import new_states, observe, recent_behaviour
 
 
 def circling(times, radius=500.0, speed=5.0):

@@ -1,0 +1,1 @@
+"""Learning a bank of tubes from recorded traffic, and the default bank."""
