@@ -6,8 +6,8 @@ import pytest
 from ships import START, Ship, ais_table, nmea_log
 
 from onspec.maritime.feeds.geodesy import offsets
+from onspec.maritime.review.stories import stories
 from onspec.maritime.traffic.replay import replay
-from onspec.maritime.traffic.stories import stories
 from onspec.views.replay_figures import chart
 from onspec.views.replay_text import risk, span
 

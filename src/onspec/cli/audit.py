@@ -29,7 +29,7 @@ def audit(
     """Check the guarantee and the alarms on recorded traffic."""
     from onspec.files.atomic import spare_inputs
     from onspec.files.options import TableOptions
-    from onspec.maritime.traffic.audit import audit_files
+    from onspec.maritime.review.audit import audit_files
 
     spare_inputs(report, [*files, tubes] if tubes else files)
     options, setup = TableOptions.from_flags(column, dates, encoding, decimal), bank_and_rules(tubes, rules)

@@ -8,10 +8,10 @@ if TYPE_CHECKING:
     from onspec.maritime.learning.behaviour import recent_behaviour
     from onspec.maritime.learning.default_bank import default_bank
     from onspec.maritime.learning.learn import learn
+    from onspec.maritime.review.audit import audit
     from onspec.maritime.rules.bank import TubeBank
     from onspec.maritime.rules.monitor import EncounterMonitor
     from onspec.maritime.rules.rules import Rules
-    from onspec.maritime.traffic.audit import audit
     from onspec.maritime.traffic.replay import replay
 else:
     __getattr__ = on_first_use(
@@ -20,7 +20,7 @@ else:
             "rules.bank": ("TubeBank",),
             "rules.monitor": ("EncounterMonitor",),
             "rules.rules": ("Rules",),
-            "traffic.audit": ("audit",),
+            "review.audit": ("audit",),
             "learning.behaviour": ("recent_behaviour",),
             "learning.default_bank": ("default_bank",),
             "learning.learn": ("learn",),

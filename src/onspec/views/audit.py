@@ -11,7 +11,7 @@ from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
 from onspec.maritime.learning.coverage import contained, in_bands, widths_at
 from onspec.maritime.learning.windows import first_of_each
-from onspec.maritime.traffic.audit import Audit
+from onspec.maritime.review.audit import Audit
 from onspec.views import audit_text
 from onspec.views.page import BLUE, GREEN, GREY, PURPLE, RED, write_page
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from onspec.maritime.feeds.geodesy import offsets
 from onspec.maritime.feeds.reports import KNOT
+from onspec.maritime.review.stories import Story, stories
 from onspec.maritime.traffic.fleet import Records
-from onspec.maritime.traffic.stories import Story, stories
 from onspec.views.page import as_image, write_page
 from onspec.views.replay_figures import chart, picture
 from onspec.views.replay_text import Account

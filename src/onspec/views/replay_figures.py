@@ -12,10 +12,10 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 from onspec._arrays import Floats
 from onspec.maritime.feeds.geodesy import offsets
 from onspec.maritime.feeds.reports import Reports
+from onspec.maritime.review.stories import Story
 from onspec.maritime.rules.rules import NAUTICAL_MILE
 from onspec.maritime.traffic.events import clock
 from onspec.maritime.traffic.replay import Replay
-from onspec.maritime.traffic.stories import Story
 from onspec.views.page import BLUE, GREY, ORANGE, RED
 from onspec.views.replay_text import length_unit
 

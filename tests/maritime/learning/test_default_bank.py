@@ -4,7 +4,7 @@ import pytest
 
 from onspec.maritime import TubeBank
 from onspec.maritime.learning.default_bank import default_bank
-from onspec.maritime.traffic.audit import audit
+from onspec.maritime.review.audit import audit
 
 
 def test_the_default_bank_is_certified_and_credits_each_source():

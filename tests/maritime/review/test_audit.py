@@ -14,8 +14,8 @@ from onspec.maritime.learning import hindsight
 from onspec.maritime.learning.coverage import measure
 from onspec.maritime.learning.default_bank import default_bank
 from onspec.maritime.learning.windows import window_type
-from onspec.maritime.traffic import audit_alarms
-from onspec.maritime.traffic.audit import audit
+from onspec.maritime.review import audit_alarms
+from onspec.maritime.review.audit import audit
 
 
 def of_ships(tmp_path, ships, seconds, **options):

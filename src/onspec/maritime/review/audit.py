@@ -22,10 +22,10 @@ from onspec.maritime.learning.hindsight import SPEED, STOPPED, Stretch, stretche
 from onspec.maritime.learning.learn import check_seed, is_learnable, shown, was_learned_from
 from onspec.maritime.learning.widths import BLOCKS
 from onspec.maritime.learning.windows import STEP, Draw, Windows, can_be_judged, ticks
+from onspec.maritime.review.audit_alarms import Complexes, Judge, Tally
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.rules import Rules
 from onspec.maritime.rules.table import STATE
-from onspec.maritime.traffic.audit_alarms import Complexes, Judge, Tally
 from onspec.maritime.traffic.events import guarantee
 from onspec.maritime.traffic.monitor import Own, parse_own
 from onspec.maritime.traffic.replay import chosen_bank, chosen_rules
