@@ -1,1 +1,1 @@
-"""Recorded and live ship traffic: reading, learning, encounter events and audit."""
+"""The one traffic monitor, on recorded and on live reports."""
