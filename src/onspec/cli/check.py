@@ -213,8 +213,8 @@ def _about(
 
 def _later_failure(verdict: "Verdict") -> list[str]:
     """A formula with an atom outside every future window was probably meant for all times."""
-    from onspec.logic.printing import COMPARISONS
-    from onspec.logic.tree import walk
+    from onspec.logic.syntax.printing import COMPARISONS
+    from onspec.logic.syntax.tree import walk
 
     ahead = {node for node in walk([verdict.formula]) if node._op in _LOOKING_AHEAD}
     is_momentary = any(node._op in COMPARISONS for node in walk([verdict.formula], ahead))

@@ -10,10 +10,10 @@ import numpy as np
 from onspec._arrays import Floats
 from onspec._kernel import in_threads
 from onspec.errors import OnspecError
-from onspec.logic.formula import Formula
-from onspec.logic.parser import parse
-from onspec.logic.program import Program, compile_program
-from onspec.logic.tree import names_in, walk
+from onspec.logic.compiler.program import Program, compile_program
+from onspec.logic.syntax.formula import Formula
+from onspec.logic.syntax.parser import parse
+from onspec.logic.syntax.tree import names_in, walk
 from onspec.maritime.rules.arguments import common_shape, flattened
 from onspec.maritime.rules.bank import TubeBank, table_for
 from onspec.maritime.rules.prediction import TIME_NOISE

@@ -11,7 +11,7 @@ from numba import int64, uint64
 
 from onspec._arrays import Floats, Ints
 from onspec._kernel import inlined, kernel
-from onspec.logic.lanes import run_lanes
+from onspec.logic.evaluators.lanes import run_lanes
 from onspec.maritime.rules import table as t
 from onspec.maritime.rules.prediction import Ellipse, Prediction, observe, predict, wait_for_step
 from onspec.sets import plane

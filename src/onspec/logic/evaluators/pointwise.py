@@ -6,8 +6,8 @@ from numba import uint64
 
 from onspec._arrays import Floats
 from onspec._kernel import inlined, kernel
-from onspec.logic import instructions as ops
-from onspec.logic.instructions import LOWER, UPPER
+from onspec.logic.compiler import instructions as ops
+from onspec.logic.compiler.instructions import LOWER, UPPER
 from onspec.sets.angles import wave_range, wrapped
 
 Interval = tuple[float, float]

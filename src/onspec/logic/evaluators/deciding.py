@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onspec.logic import instructions as ops
-from onspec.logic.program import Instruction
-from onspec.logic.sweep import Rows
+from onspec.logic.compiler import instructions as ops
+from onspec.logic.compiler.program import Instruction
+from onspec.logic.evaluators.sweep import Rows
 
 
 class Place(NamedTuple):

@@ -6,13 +6,13 @@ from typing import Any
 
 from onspec._kernel import in_threads
 from onspec.errors import OnspecError
-from onspec.logic.formula import Formula
-from onspec.logic.printing import quoted
-from onspec.logic.program import Program, compile_program
-from onspec.logic.robustness import Robustness
-from onspec.logic.sweep import Band, mode_for, samples_read, sweep_output, sweep_whole
-from onspec.logic.trace import Trace, as_parameters, read_trace
-from onspec.logic.verdict import Verdict, verdict_of
+from onspec.logic.compiler.program import Program, compile_program
+from onspec.logic.evaluators.robustness import Robustness
+from onspec.logic.evaluators.sweep import Band, mode_for, samples_read, sweep_output, sweep_whole
+from onspec.logic.evaluators.trace import Trace, as_parameters, read_trace
+from onspec.logic.evaluators.verdict import Verdict, verdict_of
+from onspec.logic.syntax.formula import Formula
+from onspec.logic.syntax.printing import quoted
 
 Parameters = Mapping[str, float] | None
 
@@ -54,7 +54,7 @@ def _prepare(
     parameters = as_parameters(formula, given)
     data = _flattened(data) if isinstance(data, Mapping) else data
     if any(map(_is_tube, data.values() if isinstance(data, Mapping) else [data])):
-        from onspec.logic.agents import read_tubes
+        from onspec.logic.evaluators.agents import read_tubes
 
         trace: Trace = read_tubes(formula, data, times, parameters)
     else:

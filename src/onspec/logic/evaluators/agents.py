@@ -10,13 +10,13 @@ import numpy as np
 from onspec._arrays import Floats
 from onspec.errors import OnspecError
 from onspec.files.text import notice
-from onspec.logic.expression import Expression, apply
-from onspec.logic.instructions import PRECISION, SINGLE_PRECISION
-from onspec.logic.printing import COMPARISONS, quoted
-from onspec.logic.recognition import Recogniser
-from onspec.logic.sweep import Band
-from onspec.logic.trace import Trace, as_band, as_times, signal_names
-from onspec.logic.tree import Node, names_in, walk
+from onspec.logic.compiler.instructions import PRECISION, SINGLE_PRECISION
+from onspec.logic.evaluators.recognition import Recogniser
+from onspec.logic.evaluators.sweep import Band
+from onspec.logic.evaluators.trace import Trace, as_band, as_times, signal_names
+from onspec.logic.syntax.expression import Expression, apply
+from onspec.logic.syntax.printing import COMPARISONS, quoted
+from onspec.logic.syntax.tree import Node, names_in, walk
 from onspec.reach.layout import LARGEST_VALUE
 from onspec.reach.tube import Tube
 from onspec.sets.bounds import box_bounds

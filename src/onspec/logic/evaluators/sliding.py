@@ -10,9 +10,9 @@ from numba import int64, uint64
 
 from onspec._arrays import Floats, Ints
 from onspec._kernel import inlined, kernel
-from onspec.logic import instructions as ops
-from onspec.logic.instructions import LEFT, LOWER, OP, PAST, RIGHT, UPPER
-from onspec.logic.pointwise import INF, arithmetic, connective, defined, least, most
+from onspec.logic.compiler import instructions as ops
+from onspec.logic.compiler.instructions import LEFT, LOWER, OP, PAST, RIGHT, UPPER
+from onspec.logic.evaluators.pointwise import INF, arithmetic, connective, defined, least, most
 
 # Columns of a row's state: samples whose value is final, the window and its pivot, the samples wanted.
 DONE, START, STOP, PIVOT, WANTED = range(5)

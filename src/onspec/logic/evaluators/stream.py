@@ -9,14 +9,14 @@ import numpy as np
 from onspec._arrays import Floats, Ints
 from onspec._kernel import kernel
 from onspec.errors import OnspecError
-from onspec.logic.formula import Formula
-from onspec.logic.instructions import LOWER, UPPER
-from onspec.logic.printing import quoted
-from onspec.logic.program import Program, compile_program, unknown_signal
-from onspec.logic.robustness import STATUSES, published
-from onspec.logic.sliding import DONE, EARLY, ENDED, NOISE, REBUILD, TIME, WANTED, Arrays, advance
-from onspec.logic.sweep import Sweep, looks_to_the_end, mode_for
-from onspec.logic.trace import Trace, as_parameters, as_times, leaves
+from onspec.logic.compiler.instructions import LOWER, UPPER
+from onspec.logic.compiler.program import Program, compile_program, unknown_signal
+from onspec.logic.evaluators.robustness import STATUSES, published
+from onspec.logic.evaluators.sliding import DONE, EARLY, ENDED, NOISE, REBUILD, TIME, WANTED, Arrays, advance
+from onspec.logic.evaluators.sweep import Sweep, looks_to_the_end, mode_for
+from onspec.logic.evaluators.trace import Trace, as_parameters, as_times, leaves
+from onspec.logic.syntax.formula import Formula
+from onspec.logic.syntax.printing import quoted
 
 _FIRST_CAPACITY = 520
 _TYPED_TIMES = (np.float32, np.datetime64, np.timedelta64)  # float() would give the last two in nanoseconds

@@ -8,9 +8,9 @@ import numpy as np
 
 from onspec._arrays import Floats
 from onspec.errors import OnspecError
-from onspec.logic import instructions as ops
-from onspec.logic.program import Instruction, Program
-from onspec.logic.sliding import CUT, DONE, ENDED, PIVOT, START, STOP, TIME, WANTED, advance
+from onspec.logic.compiler import instructions as ops
+from onspec.logic.compiler.program import Instruction, Program
+from onspec.logic.evaluators.sliding import CUT, DONE, ENDED, PIVOT, START, STOP, TIME, WANTED, advance
 
 MAX_BYTES = 8e9
 CHUNK = 16_400  # samples whose rows stay in the cache; at a power of two the rows would collide there

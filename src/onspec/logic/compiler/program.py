@@ -10,10 +10,10 @@ import numpy as np
 
 from onspec._arrays import Bools, Floats, Ints
 from onspec.errors import OnspecError, did_you_mean
-from onspec.logic import instructions as ops
-from onspec.logic.expression import seconds, signal
-from onspec.logic.printing import COMPARISONS, quoted
-from onspec.logic.tree import Node, walk
+from onspec.logic.compiler import instructions as ops
+from onspec.logic.syntax.expression import seconds, signal
+from onspec.logic.syntax.printing import COMPARISONS, quoted
+from onspec.logic.syntax.tree import Node, walk
 
 _DIRECT = {"not": ops.NEGATE, "and": ops.MINIMUM, "or": ops.MAXIMUM, "negative": ops.NEGATE, "+": ops.ADD}
 _DIRECT |= {"/": ops.DIVIDE, "abs": ops.ABSOLUTE, "sqrt": ops.ROOT, "exp": ops.EXPONENTIAL}

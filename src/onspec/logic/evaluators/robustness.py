@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from onspec._arrays import Floats, Ints
 from onspec._kernel import inlined, kernel
-from onspec.logic.instructions import HAIR, LOWER, UPPER
+from onspec.logic.compiler.instructions import HAIR, LOWER, UPPER
 
 if TYPE_CHECKING:
-    from onspec.logic.formula import Formula
+    from onspec.logic.syntax.formula import Formula
 
 STATUSES = ("undecided", "satisfied", "violated")
 

@@ -3,7 +3,7 @@
 import math
 import re
 
-from onspec.logic.tree import Node, fold
+from onspec.logic.syntax.tree import Node, fold
 
 TIMED = ("always", "eventually", "historically", "once")
 COMPARISONS = ("<", "<=", ">", ">=", "==")

@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from onspec.logic.deciding import Place, follow
-from onspec.logic.formula import Formula
-from onspec.logic.instructions import LOWER, UPPER
-from onspec.logic.printing import COMPARISONS, spell, to_text
-from onspec.logic.robustness import STATUSES, Robustness, published
-from onspec.logic.sweep import Rows
-from onspec.logic.tree import Node, fold
+from onspec.logic.compiler.instructions import LOWER, UPPER
+from onspec.logic.evaluators.deciding import Place, follow
+from onspec.logic.evaluators.robustness import STATUSES, Robustness, published
+from onspec.logic.evaluators.sweep import Rows
+from onspec.logic.syntax.formula import Formula
+from onspec.logic.syntax.printing import COMPARISONS, spell, to_text
+from onspec.logic.syntax.tree import Node, fold
 
 _ACROSS_ONE_STEP = ("next", "prev", "s_next", "s_prev")
 
@@ -83,17 +83,17 @@ class Verdict:
 
     def explain(self) -> str:
         """The verdict in words: what decided each bound, and each sub-formula's interval."""
-        from onspec.logic.display import as_text
+        from onspec.logic.evaluators.display import as_text
 
         return as_text(self)
 
     def __repr__(self) -> str:
-        from onspec.logic.display import one_line
+        from onspec.logic.evaluators.display import one_line
 
         return one_line(self)
 
     def _repr_html_(self) -> str:
-        from onspec.logic.display import as_html
+        from onspec.logic.evaluators.display import as_html
 
         return as_html(self)
 

@@ -4,9 +4,9 @@ from numba import uint64
 
 from onspec._arrays import Floats, Ints
 from onspec._kernel import inlined, kernel
-from onspec.logic import instructions as ops
-from onspec.logic.instructions import INNER, LEFT, LOWER, OP, PAST, RIGHT, UPPER
-from onspec.logic.pointwise import INF, arithmetic, connective, least, most
+from onspec.logic.compiler import instructions as ops
+from onspec.logic.compiler.instructions import INNER, LEFT, LOWER, OP, PAST, RIGHT, UPPER
+from onspec.logic.evaluators.pointwise import INF, arithmetic, connective, least, most
 
 
 @inlined

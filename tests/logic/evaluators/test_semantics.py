@@ -6,9 +6,10 @@ import pytest
 from logic import generated
 
 from onspec import OnspecError, _kernel
-from onspec.logic import evaluation, parse, sweep
-from onspec.logic.lanes import run_lanes
-from onspec.logic.program import compile_program
+from onspec.logic import parse
+from onspec.logic.compiler.program import compile_program
+from onspec.logic.evaluators import evaluation, sweep
+from onspec.logic.evaluators.lanes import run_lanes
 
 INF = math.inf
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from onspec._arrays import Floats
 from onspec.errors import OnspecError
-from onspec.logic.expression import Expression
+from onspec.logic.syntax.expression import Expression
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from lark import Token
 
 from onspec.errors import OnspecError
-from onspec.logic.printing import CONNECTIVES, LETTERS, NAME, PREFIXES, TIMED, TOPIC
+from onspec.logic.syntax.printing import CONNECTIVES, LETTERS, NAME, PREFIXES, TIMED, TOPIC
 
 _COMMENT = r"(?:#|//)[^\n]*+|/\*.*?\*/"
 _BLANK = re.compile(rf"(?:\s++|{_COMMENT})*+", re.DOTALL)

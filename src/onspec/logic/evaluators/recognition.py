@@ -9,11 +9,11 @@ import numpy as np
 
 from onspec._arrays import Floats
 from onspec.errors import OnspecError
-from onspec.logic.expression import Expression, apply, as_expression
-from onspec.logic.printing import quoted
-from onspec.logic.sweep import Band
-from onspec.logic.trace import Trace
-from onspec.logic.tree import Node, fold
+from onspec.logic.evaluators.sweep import Band
+from onspec.logic.evaluators.trace import Trace
+from onspec.logic.syntax.expression import Expression, apply, as_expression
+from onspec.logic.syntax.printing import quoted
+from onspec.logic.syntax.tree import Node, fold
 from onspec.sets.bounds import linear_bounds, norm_bounds, quadratic_bounds
 from onspec.sets.ellipsoids import Ellipsoids
 

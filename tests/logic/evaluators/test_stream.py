@@ -6,7 +6,8 @@ import pytest
 from logic import generated
 
 from onspec import OnspecError
-from onspec.logic import Atom, parse, stream
+from onspec.logic import Atom, parse
+from onspec.logic.evaluators import stream
 
 INF = math.inf
 

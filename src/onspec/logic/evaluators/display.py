@@ -5,7 +5,7 @@ from html import escape
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from onspec.logic.verdict import Part, Verdict
+    from onspec.logic.evaluators.verdict import Part, Verdict
 
 _MOST_PARTS = 200
 _MOST_CHARACTERS = 120

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 from numpy.typing import ArrayLike
 
 from onspec.errors import OnspecError
-from onspec.logic.expression import Expression, as_expression, seconds, signal
-from onspec.logic.printing import to_text
-from onspec.logic.tree import Node, names_in
+from onspec.logic.syntax.expression import Expression, as_expression, seconds, signal
+from onspec.logic.syntax.printing import to_text
+from onspec.logic.syntax.tree import Node, names_in
 
 if TYPE_CHECKING:
-    from onspec.logic.robustness import Robustness
-    from onspec.logic.stream import OnlineMonitor
-    from onspec.logic.verdict import Verdict
+    from onspec.logic.evaluators.robustness import Robustness
+    from onspec.logic.evaluators.stream import OnlineMonitor
+    from onspec.logic.evaluators.verdict import Verdict
 
 Bound: TypeAlias = float | str | Expression
 End: TypeAlias = Literal["open", "cut"]
@@ -47,7 +47,7 @@ class Formula(Node):
         seconds; NaN is unknown. It may also be a tube, or map agents' names to their tubes. What a window
         would see beyond the data is unknown, or with end="cut" left out.
         """
-        from onspec.logic.evaluation import evaluate
+        from onspec.logic.evaluators.evaluation import evaluate
 
         return evaluate(self, signals, times, end, parameters)
 
@@ -60,7 +60,7 @@ class Formula(Node):
         parameters: Mapping[str, float] | None = None,
     ) -> "Verdict":
         """The verdict at the first time, with its reasons and its guarantee. Takes what `evaluate` takes."""
-        from onspec.logic.evaluation import check
+        from onspec.logic.evaluators.evaluation import check
 
         return check(self, data, times, end, parameters)
 
@@ -71,7 +71,7 @@ class Formula(Node):
 
         With early=False it gives final verdicts only, and an update's cost does not depend on the windows.
         """
-        from onspec.logic.stream import OnlineMonitor
+        from onspec.logic.evaluators.stream import OnlineMonitor
 
         return OnlineMonitor(self, early, end, parameters)
 

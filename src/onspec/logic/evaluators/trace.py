@@ -10,13 +10,13 @@ import numpy as np
 
 from onspec._arrays import Floats
 from onspec.errors import OnspecError, did_you_mean
-from onspec.logic.atom import AtomCall, Region
-from onspec.logic.expression import Expression, signal
-from onspec.logic.instructions import PRECISION, SINGLE_PRECISION
-from onspec.logic.printing import quoted
-from onspec.logic.program import compile_program, unknown_signal
-from onspec.logic.sweep import Band, sweep_whole
-from onspec.logic.tree import Node, names_in, walk
+from onspec.logic.compiler.instructions import PRECISION, SINGLE_PRECISION
+from onspec.logic.compiler.program import compile_program, unknown_signal
+from onspec.logic.evaluators.sweep import Band, sweep_whole
+from onspec.logic.syntax.atom import AtomCall, Region
+from onspec.logic.syntax.expression import Expression, signal
+from onspec.logic.syntax.printing import quoted
+from onspec.logic.syntax.tree import Node, names_in, walk
 
 
 @dataclass(frozen=True, eq=False)

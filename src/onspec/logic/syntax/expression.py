@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias
 
 from onspec.errors import OnspecError, did_you_mean
-from onspec.logic.printing import to_text
-from onspec.logic.tree import Node, fold
+from onspec.logic.syntax.printing import to_text
+from onspec.logic.syntax.tree import Node, fold
 
 if TYPE_CHECKING:
-    from onspec.logic.formula import Formula
+    from onspec.logic.syntax.formula import Formula
 
 Operand: TypeAlias = "Expression | float"
 
@@ -138,7 +138,7 @@ def apply(op: str, *operands: object) -> Expression:
 
 
 def compare(op: str, left: object, right: object) -> "Formula":
-    from onspec.logic.formula import Formula
+    from onspec.logic.syntax.formula import Formula
 
     left, right = as_expression(left), as_expression(right)
     # Python hands `3 < x` over as `x > 3`; the parser must arrive at the same tree.

@@ -1,0 +1,1 @@
+"""Running compiled formulas over traces, tubes and streams, and what they give."""

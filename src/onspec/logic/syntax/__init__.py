@@ -1,0 +1,1 @@
+"""The tree of a formula: how it is written, built and printed."""
