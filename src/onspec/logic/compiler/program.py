@@ -11,9 +11,10 @@ import numpy as np
 from onspec._arrays import Bools, Floats, Ints
 from onspec.errors import OnspecError, did_you_mean
 from onspec.logic.compiler import instructions as ops
-from onspec.logic.syntax.expression import seconds, signal
+from onspec.logic.syntax.expression import signal
 from onspec.logic.syntax.printing import COMPARISONS, quoted
 from onspec.logic.syntax.tree import Node, walk
+from onspec.logic.syntax.windows import seconds
 
 _DIRECT = {"not": ops.NEGATE, "and": ops.MINIMUM, "or": ops.MAXIMUM, "negative": ops.NEGATE, "+": ops.ADD}
 _DIRECT |= {"/": ops.DIVIDE, "abs": ops.ABSOLUTE, "sqrt": ops.ROOT, "exp": ops.EXPONENTIAL}

@@ -13,7 +13,7 @@ from onspec.files.text import notice
 from onspec.logic.compiler.instructions import PRECISION, SINGLE_PRECISION
 from onspec.logic.evaluators.recognition import Recogniser
 from onspec.logic.evaluators.sweep import Band
-from onspec.logic.evaluators.trace import Trace, as_band, as_times, signal_names
+from onspec.logic.evaluators.trace import BoundedTrace, as_band, as_times, signal_names
 from onspec.logic.syntax.expression import Expression, apply
 from onspec.logic.syntax.printing import COMPARISONS, quoted
 from onspec.logic.syntax.tree import Node, names_in, walk
@@ -24,7 +24,7 @@ from onspec.sets.ellipsoids import Ellipsoids
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class TubeTrace(Trace):
+class TubeTrace(BoundedTrace):
     """Signals that lie together in `sets`, whose dimensions are `names`; `signals` is their bounding box."""
 
     sets: Ellipsoids

@@ -7,7 +7,7 @@ import numpy as np
 
 from onspec.logic.compiler import instructions as ops
 from onspec.logic.compiler.program import Instruction
-from onspec.logic.evaluators.sweep import Rows
+from onspec.logic.evaluators.sweep import SweptRows
 
 
 class Place(NamedTuple):
@@ -16,7 +16,7 @@ class Place(NamedTuple):
     sample: int
 
 
-def follow(rows: Rows, place: Place, targets: Collection[int]) -> Place | None:
+def follow(rows: SweptRows, place: Place, targets: Collection[int]) -> Place | None:
     """The place in one of the target rows that a bound comes from; None if it comes from no sample."""
     source: Place | None = place
     while source and source.row not in targets:
@@ -24,7 +24,7 @@ def follow(rows: Rows, place: Place, targets: Collection[int]) -> Place | None:
     return source
 
 
-def _source(rows: Rows, place: Place) -> Place | None:
+def _source(rows: SweptRows, place: Place) -> Place | None:
     """One step down. The left operand and the earliest sample win a tie."""
     row, side, now = place
     step, bounds = rows.program.instructions[row - rows.program.inputs], rows.bounds[:, side]
@@ -40,12 +40,12 @@ def _source(rows: Rows, place: Place) -> Place | None:
     return _first_equal(rows, place, step.left, window)
 
 
-def _first_equal(rows: Rows, place: Place, row: int, samples: range) -> Place | None:
+def _first_equal(rows: SweptRows, place: Place, row: int, samples: range) -> Place | None:
     equal = rows.bounds[row, place.side, samples.start : samples.stop] == rows.bounds[place]
     return Place(row, place.side, samples[int(np.argmax(equal))]) if equal.any() else None
 
 
-def _source_of_until(rows: Rows, step: Instruction, place: Place, window: range) -> Place | None:
+def _source_of_until(rows: SweptRows, step: Instruction, place: Place, window: range) -> Place | None:
     order = slice(None, None, -1 if step.past else 1)
     left, right = rows.bounds[[step.left, step.right], place.side, window.start : window.stop][:, order]
     held = np.minimum.accumulate(np.append(np.inf, left))[:-1]

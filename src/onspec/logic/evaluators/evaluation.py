@@ -9,7 +9,7 @@ from onspec.errors import OnspecError
 from onspec.logic.compiler.program import Program, compile_program
 from onspec.logic.evaluators.robustness import Robustness
 from onspec.logic.evaluators.sweep import Band, mode_for, samples_read, sweep_output, sweep_whole
-from onspec.logic.evaluators.trace import Trace, as_parameters, read_trace
+from onspec.logic.evaluators.trace import BoundedTrace, as_parameters, read_trace
 from onspec.logic.evaluators.verdict import Verdict, verdict_of
 from onspec.logic.syntax.formula import Formula
 from onspec.logic.syntax.printing import quoted
@@ -50,13 +50,13 @@ def check(formula: Formula, data: Any, times: object, end: str, parameters: Para
 
 def _prepare(
     formula: Formula, data: Any, times: object, given: Parameters
-) -> tuple[Trace, Program, list[Band]]:
+) -> tuple[BoundedTrace, Program, list[Band]]:
     parameters = as_parameters(formula, given)
     data = _flattened(data) if isinstance(data, Mapping) else data
     if any(map(_is_tube, data.values() if isinstance(data, Mapping) else [data])):
         from onspec.logic.evaluators.agents import read_tubes
 
-        trace: Trace = read_tubes(formula, data, times, parameters)
+        trace: BoundedTrace = read_tubes(formula, data, times, parameters)
     else:
         trace = read_trace(formula, data, times, parameters)
     inputs = trace.inputs(formula)

@@ -10,7 +10,7 @@ import numpy as np
 from onspec._arrays import Floats
 from onspec.errors import OnspecError
 from onspec.logic.evaluators.sweep import Band
-from onspec.logic.evaluators.trace import Trace
+from onspec.logic.evaluators.trace import BoundedTrace
 from onspec.logic.syntax.expression import Expression, apply, as_expression
 from onspec.logic.syntax.printing import quoted
 from onspec.logic.syntax.tree import Node, fold
@@ -67,7 +67,7 @@ class _Form:
 class Recogniser:
     """Rewrites one expression over parts whose exact bounds it knows. `names` are the sets' dimensions."""
 
-    def __init__(self, trace: Trace, sets: Ellipsoids, names: Sequence[str]) -> None:
+    def __init__(self, trace: BoundedTrace, sets: Ellipsoids, names: Sequence[str]) -> None:
         self.trace, self.sets, self.names = trace, sets, names
         self.units = np.eye(len(names) + 1)
         self.parts: dict[Node, Band] = {}

@@ -1,7 +1,6 @@
 """A formula's robustness interval at every time of a trace."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numba import uint64
@@ -10,9 +9,7 @@ from numpy.typing import NDArray
 from onspec._arrays import Floats, Ints
 from onspec._kernel import inlined, kernel
 from onspec.logic.compiler.instructions import HAIR, LOWER, UPPER
-
-if TYPE_CHECKING:
-    from onspec.logic.syntax.formula import Formula
+from onspec.logic.syntax.formula import Formula
 
 STATUSES = ("undecided", "satisfied", "violated")
 
@@ -36,14 +33,14 @@ def _publish(row: Floats, start: int, lower: Floats, upper: Floats, statuses: In
 class Robustness:
     """`lower` and `upper` bound the formula's robustness at each of `times`."""
 
-    formula: "Formula"
+    formula: Formula
     times: Floats
     lower: Floats
     upper: Floats
     _statuses: Ints
 
     @classmethod
-    def _blank(cls, formula: "Formula", times: Floats) -> "Robustness":
+    def _blank(cls, formula: Formula, times: Floats) -> "Robustness":
         lower, upper = np.empty((2, len(times)))
         return cls(formula, times, lower, upper, np.empty(len(times), np.int8))
 

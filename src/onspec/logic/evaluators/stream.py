@@ -14,7 +14,7 @@ from onspec.logic.compiler.program import Program, compile_program, unknown_sign
 from onspec.logic.evaluators.robustness import STATUSES, published
 from onspec.logic.evaluators.sliding import DONE, EARLY, ENDED, NOISE, REBUILD, TIME, WANTED, Arrays, advance
 from onspec.logic.evaluators.sweep import Sweep, looks_to_the_end, mode_for
-from onspec.logic.evaluators.trace import Trace, as_parameters, as_times, leaves
+from onspec.logic.evaluators.trace import BoundedTrace, as_parameters, as_times, leaves
 from onspec.logic.syntax.formula import Formula
 from onspec.logic.syntax.printing import quoted
 
@@ -133,7 +133,7 @@ class OnlineMonitor:
     def _fill_atoms(self, time: float) -> None:
         column = self._sweep.bounds[:, :, self._sweep.count, None]
         signals = {name: (column[row, LOWER], column[row, UPPER]) for row, name in enumerate(self._names)}
-        trace = Trace(np.array([time]), signals, self._parameters)
+        trace = BoundedTrace(np.array([time]), signals, self._parameters)
         for row, atom in enumerate(self._atoms, len(self._names)):
             column[row] = trace.leaf(atom)
 

@@ -169,7 +169,7 @@ def samples_read(program: Program, times: Floats, start: int, stop: int) -> slic
     return slice(min(starts), max(stops))
 
 
-class Rows(NamedTuple):
+class SweptRows(NamedTuple):
     """Every row of a program at every time: stamps (2, times) and bounds (rows, 2, times)."""
 
     program: Program
@@ -179,8 +179,8 @@ class Rows(NamedTuple):
 
 def sweep_whole(
     program: Program, times: Floats, inputs: Sequence[Band], mode: int = 0, precision: float = ops.PRECISION
-) -> Rows:
+) -> SweptRows:
     sweep = Sweep(program, len(times), mode, precision)
     while sweep.count < len(times):
         sweep.extend(times, inputs, sweep.count)
-    return Rows(program, sweep.stamps, sweep.bounds)
+    return SweptRows(program, sweep.stamps, sweep.bounds)

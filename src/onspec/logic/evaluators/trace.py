@@ -20,7 +20,7 @@ from onspec.logic.syntax.tree import Node, names_in, walk
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class BoundedTrace:
     times: Floats
     signals: Mapping[str, Band]
     parameters: Mapping[str, float]
@@ -41,7 +41,7 @@ class Trace:
 
     def range(self, expression: Expression) -> Band:
         """Bounds at each time, by interval arithmetic."""
-        return self.computed(expression, Trace.inputs(self, expression))
+        return self.computed(expression, BoundedTrace.inputs(self, expression))
 
     def computed(self, expression: Node, inputs: Mapping[Node, Band]) -> Band:
         program = compile_program([expression], list(inputs), self.parameters)
@@ -52,7 +52,7 @@ class Trace:
 
     def _user_atom(self, call: AtomCall) -> Band:
         arguments = tuple(map(signal, call.signals))
-        lower, upper = np.stack([Trace.range(self, argument) for argument in arguments], axis=-1)
+        lower, upper = np.stack([BoundedTrace.range(self, argument) for argument in arguments], axis=-1)
         answer = call.atom.bounds(Region(lower, upper, arguments, self.range))
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise OnspecError(f"The atom {call.name} must return a pair (lower, upper).")
@@ -64,7 +64,7 @@ def leaves(root: Node, parameters: Collection[str]) -> list[Node]:
     return [n for n in walk([root]) if n._op == "atom" or (n._op == "name" and n._value not in parameters)]
 
 
-def read_trace(formula: Node, data: Any, times: object, parameters: Mapping[str, float]) -> Trace:
+def read_trace(formula: Node, data: Any, times: object, parameters: Mapping[str, float]) -> BoundedTrace:
     """The signals that a formula reads, from a mapping or a data frame."""
     if not isinstance(data, Mapping) and not hasattr(data, "columns"):
         raise OnspecError(f"Signals are a mapping from names to arrays, not {type(data).__name__}.")
@@ -72,7 +72,7 @@ def read_trace(formula: Node, data: Any, times: object, parameters: Mapping[str,
     stamps, precision = as_times(times)
     names = signal_names(formula, known, parameters)
     signals = {name: as_band(f"Signal {quoted(name)}", data[name], len(stamps)) for name in names}
-    return Trace(stamps, signals, parameters, precision)
+    return BoundedTrace(stamps, signals, parameters, precision)
 
 
 def signal_names(formula: Node, known: Sequence[str], parameters: Collection[str]) -> list[str]:

@@ -5,8 +5,9 @@ from functools import cached_property
 
 from onspec.logic.compiler.instructions import LOWER, UPPER
 from onspec.logic.evaluators.deciding import Place, follow
+from onspec.logic.evaluators.display import as_html, as_text, one_line
 from onspec.logic.evaluators.robustness import STATUSES, Robustness, published
-from onspec.logic.evaluators.sweep import Rows
+from onspec.logic.evaluators.sweep import SweptRows
 from onspec.logic.syntax.formula import Formula
 from onspec.logic.syntax.printing import COMPARISONS, spell, to_text
 from onspec.logic.syntax.tree import Node, fold
@@ -27,7 +28,7 @@ class Part:
     upper: float
     status: str
     _formula: Formula = field(repr=False)
-    _rows: Rows = field(repr=False)
+    _rows: SweptRows = field(repr=False)
 
     @cached_property
     def robustness(self) -> Robustness:
@@ -58,7 +59,7 @@ class Verdict:
     upper_atom: str | None
     epsilon: float | None
     beta: float | None
-    _rows: Rows
+    _rows: SweptRows
 
     @property
     def robustness(self) -> Robustness:
@@ -83,22 +84,16 @@ class Verdict:
 
     def explain(self) -> str:
         """The verdict in words: what decided each bound, and each sub-formula's interval."""
-        from onspec.logic.evaluators.display import as_text
-
         return as_text(self)
 
     def __repr__(self) -> str:
-        from onspec.logic.evaluators.display import one_line
-
         return one_line(self)
 
     def _repr_html_(self) -> str:
-        from onspec.logic.evaluators.display import as_html
-
         return as_html(self)
 
 
-def verdict_of(formula: Formula, rows: Rows, epsilon: float | None, beta: float | None) -> Verdict:
+def verdict_of(formula: Formula, rows: SweptRows, epsilon: float | None, beta: float | None) -> Verdict:
     row_of = rows.program.row_of
     atoms = {row: node for node, row in reversed(list(row_of.items())) if node._op in COMPARISONS}
     low, high = (follow(rows, Place(row_of[formula], side, 0), atoms) for side in (LOWER, UPPER))
@@ -108,13 +103,13 @@ def verdict_of(formula: Formula, rows: Rows, epsilon: float | None, beta: float 
     return Verdict(formula, *at, lower_time, upper_time, lower_atom, upper_atom, epsilon, beta, rows)
 
 
-def _interval(rows: Rows, node: Node, now: int) -> tuple[float, float, float, str]:
+def _interval(rows: SweptRows, node: Node, now: int) -> tuple[float, float, float, str]:
     bounds = rows.bounds[rows.program.row_of[node], :, now].tolist()
     lower, upper, status = published.py_func(*bounds)  # type: ignore[attr-defined]
     return float(rows.stamps[0, now]), lower, upper, STATUSES[status]
 
 
-def _bearing(rows: Rows, node: Node, now: int) -> int:
+def _bearing(rows: SweptRows, node: Node, now: int) -> int:
     """The sample at which the operands decide an operator: for the bound that settles the status, if any."""
     if not node._window and node._op not in _ACROSS_ONE_STEP:
         return now

@@ -1,22 +1,14 @@
 """Arithmetic on signals, written with Python's operators."""
 
-import math
-import numbers
-import operator
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
-from onspec.errors import OnspecError, did_you_mean
+from onspec.errors import OnspecError
+from onspec.logic.syntax.formula import Formula
 from onspec.logic.syntax.printing import to_text
-from onspec.logic.syntax.tree import Node, fold
-
-if TYPE_CHECKING:
-    from onspec.logic.syntax.formula import Formula
+from onspec.logic.syntax.tree import Node
 
 Operand: TypeAlias = "Expression | float"
-
-_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,19 +79,19 @@ class Expression(Node):
         """The smaller turn from one angle to the other, from 0 to pi."""
         return apply("angle_between", self, angle)
 
-    def __lt__(self, other: Operand) -> "Formula":
+    def __lt__(self, other: Operand) -> Formula:
         return compare("<", self, other)
 
-    def __le__(self, other: Operand) -> "Formula":
+    def __le__(self, other: Operand) -> Formula:
         return compare("<=", self, other)
 
-    def __gt__(self, other: Operand) -> "Formula":
+    def __gt__(self, other: Operand) -> Formula:
         return compare(">", self, other)
 
-    def __ge__(self, other: Operand) -> "Formula":
+    def __ge__(self, other: Operand) -> Formula:
         return compare(">=", self, other)
 
-    def equals(self, other: Operand) -> "Formula":
+    def equals(self, other: Operand) -> Formula:
         return compare("==", self, other)
 
     def __str__(self) -> str:
@@ -111,9 +103,7 @@ class Expression(Node):
 
 def signal(name: str) -> Expression:
     """A signal, or a parameter: which of the two is settled when the formula is evaluated."""
-    if not isinstance(name, str) or not name:
-        raise OnspecError(f"A signal's name is a text that is not empty, not {name!r}.")
-    return Expression("name", (), str(name))
+    return Expression._named(name)
 
 
 def norm(*parts: Operand) -> Expression:
@@ -124,50 +114,16 @@ def norm(*parts: Operand) -> Expression:
 
 
 def as_expression(value: object) -> Expression:
-    if isinstance(value, Expression):
-        return value
-    if isinstance(value, Node):
-        raise OnspecError("A number is needed here, not a condition.")
-    if not isinstance(value, numbers.Real) or math.isnan(value):
-        raise OnspecError(f"A number or an expression is needed, not {value!r}.")
-    return Expression("number", (), float(value) + 0.0)
+    return Expression._numeric(value)
 
 
 def apply(op: str, *operands: object) -> Expression:
     return Expression(op, tuple(map(as_expression, operands)))
 
 
-def compare(op: str, left: object, right: object) -> "Formula":
-    from onspec.logic.syntax.formula import Formula
-
+def compare(op: str, left: object, right: object) -> Formula:
     left, right = as_expression(left), as_expression(right)
     # Python hands `3 < x` over as `x > 3`; the parser must arrive at the same tree.
     if left._op == "number" and right._op != "number":
         return Formula(op.translate(str.maketrans("<>", "><")), (right, left))
     return Formula(op, (left, right))
-
-
-def seconds(window: tuple[Node, ...], parameters: Mapping[str, float]) -> tuple[float, float]:
-    """The start and the end of a window, given the parameters that it names."""
-
-    def value(node: Node, operands: list[float]) -> float:
-        if node._op == "name" and node._value not in parameters:
-            raise OnspecError(
-                f"No value for the parameter {node._value} in a window."
-                + (did_you_mean(node._value, parameters) or " Give it among the parameters.")
-            )
-        if node._op in ("number", "name"):
-            return float(parameters.get(node._value, node._value))
-        if node._op == "negative":
-            return -operands[0]
-        if node._op not in _ARITHMETIC or (node._op == "/" and operands[1] == 0):
-            raise OnspecError(f"A window cannot hold {to_text(node)}. Use numbers, parameters and + - * /.")
-        return float(_ARITHMETIC[node._op](*operands))
-
-    values = fold(window, value)
-    start, end = values[window[0]], values[window[1]]
-    if not 0 <= start < math.inf:
-        raise OnspecError(f"The window starts at {start:g} s; it must start at a finite time, 0 or later.")
-    if not start <= end:
-        raise OnspecError(f"The window ends before it starts ({start:g} s to {end:g} s).")
-    return start, end

@@ -3,21 +3,22 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast
 
 from numpy.typing import ArrayLike
 
 from onspec.errors import OnspecError
-from onspec.logic.syntax.expression import Expression, as_expression, seconds, signal
 from onspec.logic.syntax.printing import to_text
 from onspec.logic.syntax.tree import Node, names_in
+from onspec.logic.syntax.windows import as_window
 
 if TYPE_CHECKING:
     from onspec.logic.evaluators.robustness import Robustness
     from onspec.logic.evaluators.stream import OnlineMonitor
     from onspec.logic.evaluators.verdict import Verdict
+    from onspec.logic.syntax.expression import Expression
 
-Bound: TypeAlias = float | str | Expression
+Bound: TypeAlias = "float | str | Expression"
 End: TypeAlias = Literal["open", "cut"]
 
 
@@ -27,6 +28,8 @@ class Formula(Node):
 
     `~ & | ^` are not, and, or, xor. Windows are closed and in seconds; a bound may name a parameter.
     """
+
+    _is_condition = True
 
     @property
     def signals(self) -> tuple[str, ...]:
@@ -141,12 +144,12 @@ class Formula(Node):
 
 def as_formula(value: object) -> Formula:
     """A bare expression stands for `expression > 0`."""
-    if isinstance(value, Expression):
+    if isinstance(value, Node) and not value._is_condition:
         if not names_in([value]):
             raise OnspecError(
                 f"The number {value} is no condition. Write == to compare; = names a sub-formula."
             )
-        return value > 0
+        return cast("Expression", value) > 0
     if not isinstance(value, Formula):
         hint = " Write x.equals(y) for x == y." if isinstance(value, bool) else ""
         raise OnspecError(f"A formula is needed, not {value!r}.{hint}")
@@ -155,10 +158,3 @@ def as_formula(value: object) -> Formula:
 
 def connect(op: str, *operands: object, window: tuple[Node, ...] = ()) -> Formula:
     return Formula(op, tuple(map(as_formula, operands)), None, window)
-
-
-def as_window(*bounds: object) -> tuple[Node, ...]:
-    window = tuple(signal(bound) if isinstance(bound, str) else as_expression(bound) for bound in bounds)
-    if not names_in(window):
-        seconds(window, {})
-    return window

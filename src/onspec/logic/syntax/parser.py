@@ -13,10 +13,11 @@ from lark import Lark, Token, Tree, UnexpectedToken
 from onspec.errors import OnspecError, did_you_mean
 from onspec.logic.syntax.atom import Atom
 from onspec.logic.syntax.expression import Expression, apply, as_expression, compare, signal
-from onspec.logic.syntax.formula import Formula, as_formula, as_window, connect
+from onspec.logic.syntax.formula import Formula, as_formula, connect
 from onspec.logic.syntax.printing import CONNECTIVES, CONSTANTS, TIMED, TRUTHS, unquoted
 from onspec.logic.syntax.tokens import MisplacedError, token, tokens
 from onspec.logic.syntax.tree import MAX_DEPTH, MAX_SIZE, Node
+from onspec.logic.syntax.windows import as_window
 
 MAX_LENGTH = 200_000
 _MOST_TOKENS = 4 * MAX_SIZE

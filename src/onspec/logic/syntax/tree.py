@@ -1,9 +1,11 @@
 """The node that formulas and expressions are made of, and walks over it that need no recursion."""
 
 import hashlib
+import math
+import numbers
 from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 from onspec.errors import OnspecError
 
@@ -17,6 +19,8 @@ Result = TypeVar("Result")
 class Node:
     """An operator with its operands. Nodes are equal when their structure is, whatever their labels."""
 
+    _is_condition: ClassVar[bool] = False
+
     _op: str
     _args: tuple["Node", ...] = ()
     _value: Any = None  # a number, a name, or a user's atom
@@ -25,6 +29,23 @@ class Node:
     _digest: bytes = field(init=False)
     _depth: int = field(init=False)
     _size: int = field(init=False)
+
+    @classmethod
+    def _named(cls, name: object) -> Self:
+        if not isinstance(name, str) or not name:
+            raise OnspecError(f"A signal's name is a text that is not empty, not {name!r}.")
+        return cls("name", (), str(name))
+
+    @classmethod
+    def _numeric(cls, value: object) -> Self:
+        """An expression as it is, or the node of a number."""
+        if isinstance(value, Node) and value._is_condition:
+            raise OnspecError("A number is needed here, not a condition.")
+        if isinstance(value, cls):
+            return value
+        if not isinstance(value, numbers.Real) or math.isnan(value):
+            raise OnspecError(f"A number or an expression is needed, not {value!r}.")
+        return cls("number", (), float(value) + 0.0)
 
     def __post_init__(self) -> None:
         parts = self._args + self._window
