@@ -6,7 +6,7 @@ import pytest
 from ships import START, Ship, ais_table, nmea_log
 
 from onspec.maritime.feeds.geodesy import offsets
-from onspec.maritime.review.stories import stories
+from onspec.maritime.review.histories import trace_histories
 from onspec.maritime.traffic.replay import replay
 from onspec.views.replay_figures import chart
 from onspec.views.replay_text import risk, span
@@ -40,10 +40,10 @@ def test_a_single_report_makes_a_report_too(command, tmp_path):
 def test_a_story_is_what_the_monitor_saw(tmp_path):
     (tmp_path / "a.csv").write_text(ais_table([OWN, CROSSING, Ship(211000003, -9000, 0)], 900))
     found = replay(tmp_path / "a.csv", own=OWN.mmsi)
-    (story,) = stories(found, found.records)
-    assert np.nanmax(story.band[1]) == story.encounter["upper"]
-    assert np.nanmin(story.distance) == pytest.approx(300 / math.sqrt(2), abs=2)
-    moment = story.moments["start"]
+    (history,) = trace_histories(found, found.records)
+    assert np.nanmax(history.band[1]) == history.encounter["upper"]
+    assert np.nanmin(history.distance) == pytest.approx(300 / math.sqrt(2), abs=2)
+    moment = history.moments["start"]
     east, north, _ = offsets(55, 12, *moment.paths[1, :, 0])
     assert (east, north) == pytest.approx(CROSSING.state(moment.time - START)[:2], abs=2)
     east, north, _ = offsets(*moment.paths[1, :, -1], *moment.sets[1, :, -1])

@@ -8,7 +8,7 @@ import numpy as np
 
 from onspec.maritime.feeds.geodesy import offsets
 from onspec.maritime.feeds.reports import KNOT
-from onspec.maritime.review.stories import Story, stories
+from onspec.maritime.review.histories import EncounterHistory, trace_histories
 from onspec.maritime.traffic.fleet import Records
 from onspec.views.page import as_image, write_page
 from onspec.views.replay_figures import chart, picture
@@ -20,14 +20,14 @@ MOST_PICTURES = 30
 def write_report(path: str | os.PathLike[str], account: Account, sources: Sequence[str]) -> None:
     found = account.replay
     chosen = _closest(found.records)
-    told = stories(found, found.records[chosen])
+    histories = trace_histories(found, found.records[chosen])
     pictures = [
         {
-            "row": account.row(story.encounter),
-            "situation": _situation(story, account),
-            "image": as_image(picture(story, found)),
+            "row": account.row(history.encounter),
+            "situation": _situation(history, account),
+            "image": as_image(picture(history, found)),
         }
-        for story in told
+        for history in histories
     ]
     kinds, counts = np.unique(found.records["kind"], return_counts=True)
     write_page(
@@ -36,7 +36,7 @@ def write_report(path: str | os.PathLike[str], account: Account, sources: Sequen
         account=account,
         sources=sources,
         counts={account.kinds[kind]: count for kind, count in zip(kinds, counts, strict=True)},
-        chart=chart(found, told),
+        chart=chart(found, histories),
         table=account.table(),
         pictures=pictures,
         numbers={index: number for number, index in enumerate(chosen, 1)},
@@ -54,9 +54,9 @@ def _closest(encounters: Records) -> list[int]:
     return sorted(chosen[:MOST_PICTURES])
 
 
-def _situation(story: Story, account: Account) -> str:
+def _situation(history: EncounterHistory, account: Account) -> str:
     """How the two stood at the start, as it would be said on the bridge."""
-    moment, planar = story.moments["start"], account.traffic.planar
+    moment, planar = history.moments["start"], account.traffic.planar
     (lat0, lon0), (lat, lon) = moment.paths[..., 0]
     east, north, _ = offsets(lat0, lon0, lat, lon, planar)
 

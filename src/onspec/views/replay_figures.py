@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 from onspec._arrays import Floats
 from onspec.maritime.feeds.geodesy import offsets
 from onspec.maritime.feeds.reports import Reports
-from onspec.maritime.review.stories import Story
+from onspec.maritime.review.histories import EncounterHistory
 from onspec.maritime.rules.rules import NAUTICAL_MILE
 from onspec.maritime.traffic.events import clock
 from onspec.maritime.traffic.replay import Replay
@@ -28,7 +28,7 @@ _ARC_MINUTES = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60, 120, 300, 600, 1200, 180
 _SECONDS = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1200, 1800, 3600, 7200, 21_600, 86_400)
 
 
-def chart(found: Replay, told: Sequence[Story]) -> Figure:
+def chart(found: Replay, histories: Sequence[EncounterHistory]) -> Figure:
     traffic, random = found.traffic, np.random.default_rng(0)
     share = min(1.0, _CHART_POINTS / max(traffic.rows, 1))
     reports = Reports.concatenate([batch[random.random(len(batch)) < share] for batch in traffic])
@@ -50,7 +50,7 @@ def chart(found: Replay, told: Sequence[Story]) -> Figure:
     own = reports[(reports.vessel == found.own) | (reports.own & (found.own == "own"))]
     shrink = 1.0 if traffic.planar else max(math.cos(math.radians(np.median(reports.lat))), 0.05)
     tracks(reports, color=GREY, linewidth=0.6, marker=".", markersize=0.8, alpha=0.7, label="traffic")
-    if len(found.records) > len(told):
+    if len(found.records) > len(histories):
         starts = found.records[:: math.ceil(len(found.records) / _CHART_POINTS)]
         axes.scatter(
             unwrapped(starts["lon"]), starts["lat"], 9, ORANGE, zorder=2, rasterized=True, label="encounter"
@@ -67,8 +67,10 @@ def chart(found: Replay, told: Sequence[Story]) -> Figure:
             / (1 if traffic.planar else 60 * NAUTICAL_MILE)
         )
     places = [np.column_stack([unwrapped(shown.lon), shown.lat])]
-    for number, story in enumerate(told):
-        lat, lon = story.tracks[1][:, ~np.isnan(story.distance) & (story.times >= story.encounter["start"])]
+    for number, history in enumerate(histories):
+        lat, lon = history.tracks[1][
+            :, ~np.isnan(history.distance) & (history.times >= history.encounter["start"])
+        ]
         places.append(np.column_stack([unwrapped(lon), lat]))
         label = None if number else "other vessel of a numbered encounter"
         axes.plot(
@@ -133,21 +135,21 @@ def _degrees(angle: float, sides: str) -> str:
     return f"{degrees:.0f}°{minutes:02g}\N{PRIME} {sides[int(angle < 0)]}"
 
 
-def picture(story: Story, found: Replay) -> Figure:
+def picture(history: EncounterHistory, found: Replay) -> Figure:
     figure = Figure(figsize=(11.4, 4.2))
-    _geometry(figure.add_axes((0.065, 0.12, 0.42, 0.79), facecolor=_WATER), story, found)
+    _geometry(figure.add_axes((0.065, 0.12, 0.42, 0.79), facecolor=_WATER), history, found)
     band = figure.add_axes((0.565, 0.12, 0.42, 0.43))
     distance = figure.add_axes((0.565, 0.59, 0.42, 0.32), sharex=band)
-    _band(band, story, found.traffic.planar)
-    _distance(distance, story, found)
-    encounter = story.encounter
+    _band(band, history, found.traffic.planar)
+    _distance(distance, history, found)
+    encounter = history.encounter
     for axes in (band, distance):
         axes.axvspan(encounter["start"], encounter["end"], color=ORANGE, alpha=0.13, linewidth=0, zorder=0)
     return figure
 
 
-def _geometry(axes: Axes, story: Story, found: Replay) -> None:
-    planar, (lat0, lon0) = found.traffic.planar, story.moments["start"].paths[0, :, 0]
+def _geometry(axes: Axes, history: EncounterHistory, found: Replay) -> None:
+    planar, (lat0, lon0) = found.traffic.planar, history.moments["start"].paths[0, :, 0]
     unit, metres = length_unit(planar)
 
     def flat(points: Floats) -> Floats:
@@ -156,9 +158,9 @@ def _geometry(axes: Axes, story: Story, found: Replay) -> None:
 
     labels = "ego" if found.own == "all" else "own ship", "other"
     for side, colour in enumerate((BLUE, RED)):
-        track = story.tracks[side][:, ~np.isnan(story.distance)]
+        track = history.tracks[side][:, ~np.isnan(history.distance)]
         axes.plot(*flat(track), color=colour, linewidth=0.9, label=labels[side])
-        for name, moment in story.moments.items():
+        for name, moment in history.moments.items():
             x, y = flat(moment.paths[side])
             axes.plot(x, y, color=colour, linewidth=2.2, zorder=3)
             axes.plot(
@@ -166,7 +168,7 @@ def _geometry(axes: Axes, story: Story, found: Replay) -> None:
             )
             for outline in zip(*flat(moment.sets[side]), strict=True):
                 axes.fill(*outline, facecolor=(colour, 0.1), edgecolor=(colour, 0.5), linewidth=0.6)
-    nearest = story.tracks[:, :, np.nanargmin(story.distance)].T
+    nearest = history.tracks[:, :, np.nanargmin(history.distance)].T
     axes.plot(*flat(nearest), "x:", color="black", linewidth=0.8, markersize=4, label="closest", zorder=4)
     axes.set(xlabel=f"east ({unit})", ylabel=f"north ({unit})")
     axes.set_aspect("equal", adjustable="datalim")
@@ -174,25 +176,31 @@ def _geometry(axes: Axes, story: Story, found: Replay) -> None:
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, borderaxespad=0)
 
 
-def _seen(story: Story, values: Floats, gap: float) -> tuple[Floats, Floats]:
+def _seen(history: EncounterHistory, values: Floats, gap: float) -> tuple[Floats, Floats]:
     """Times and values of the buckets that hold a look, with a break where there was none for long."""
-    seen = ~np.isnan(story.distance)
-    breaks = np.flatnonzero(np.diff(story.times[seen]) > gap + 2 * (story.times[1] - story.times[0])) + 1
-    return np.insert(story.times[seen], breaks, np.nan), np.insert(values[..., seen], breaks, np.nan, axis=-1)
+    seen = ~np.isnan(history.distance)
+    breaks = (
+        np.flatnonzero(np.diff(history.times[seen]) > gap + 2 * (history.times[1] - history.times[0])) + 1
+    )
+    return np.insert(history.times[seen], breaks, np.nan), np.insert(
+        values[..., seen], breaks, np.nan, axis=-1
+    )
 
 
-def _distance(axes: Axes, story: Story, found: Replay) -> None:
+def _distance(axes: Axes, history: EncounterHistory, found: Replay) -> None:
     unit, metres = length_unit(found.traffic.planar)
-    axes.plot(*_seen(story, story.distance / metres, story.step), color="black", linewidth=1.2, label="range")
+    axes.plot(
+        *_seen(history, history.distance / metres, history.step), color="black", linewidth=1.2, label="range"
+    )
     axes.axhline(found.rules.cpa_limit / metres, color=GREY, linestyle="--", linewidth=0.8, label="CPA limit")
     axes.set(ylabel=f"range ({unit})", ylim=(0, None))
     axes.tick_params(labelbottom=False)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderaxespad=0)
 
 
-def _band(axes: Axes, story: Story, planar: bool) -> None:
+def _band(axes: Axes, history: EncounterHistory, planar: bool) -> None:
     """On a scale that suits the upper bound, which raises the alarm. The lower may run off it."""
-    encounter, (times, band) = story.encounter, _seen(story, story.band, story.step)
+    encounter, (times, band) = history.encounter, _seen(history, history.band, history.step)
     top = 1.25 * band[1][np.isfinite(band[1])].max(initial=0.1)
     lower, upper = np.clip(band, -10 * top, 10 * top)
     axes.fill_between(times, lower, upper, facecolor=(RED, 0.22), linewidth=0)
@@ -202,9 +210,9 @@ def _band(axes: Axes, story: Story, planar: bool) -> None:
     for name, marker in _MARKERS.items():
         axes.plot(encounter[name], 0, marker, color="black", markersize=5, clip_on=False)
     axes.set(xlabel="time (s)" if planar else "UTC", ylabel="robustness (s)", ylim=(-2.5 * top, top))
-    axes.set_xlim(story.times[0], story.times[-1])
+    axes.set_xlim(history.times[0], history.times[-1])
     if not planar:
-        step = _step(_SECONDS, (story.times[-1] - story.times[0]) / 6)
+        step = _step(_SECONDS, (history.times[-1] - history.times[0]) / 6)
         axes.xaxis.set_major_locator(MultipleLocator(step))
         axes.xaxis.set_major_formatter(
             FuncFormatter(lambda t, _: str(clock(round(t)))[11 : 19 if step < 60 else 16])

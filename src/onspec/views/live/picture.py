@@ -12,7 +12,7 @@ from onspec.maritime.traffic.events import clock, guarantee
 from onspec.maritime.traffic.fleet import Records
 from onspec.maritime.traffic.live.watch import Told, Watch
 from onspec.views.live import words
-from onspec.views.live.rows import Layout
+from onspec.views.live.rows import TargetRows
 
 Picture = dict[str, Any]
 
@@ -74,8 +74,8 @@ class Painter:
             picture |= {"time": snapshot.time, "clock": shown if watch.planar else f"{shown} UTC"}
         if not len(vessels):
             return picture | {"own": None, "rows": [], "marks": []}
-        layout = Layout(watch, snapshot, is_own, self._choose_centre(vessels, is_own), self._interrupted)
-        return picture | layout.traffic(self._ahead)
+        rows = TargetRows(watch, snapshot, is_own, self._choose_centre(vessels, is_own), self._interrupted)
+        return picture | rows.traffic(self._ahead)
 
     def _choose_centre(self, vessels: Records, is_own: Bools) -> Records:
         if is_own.any():

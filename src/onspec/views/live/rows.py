@@ -20,7 +20,7 @@ _CLOSING, _INTERRUPTED, _PARTING, _IN_DOUBT, _OTHER = range(5)
 _LARGEST = 1e9  # stands for an infinite robustness, which JSON has no number for
 
 
-class Layout:
+class TargetRows:
     """`interrupted` are the vessels that were lost in an encounter. Places are metres east and north."""
 
     def __init__(

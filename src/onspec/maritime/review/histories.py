@@ -27,7 +27,7 @@ class Moment(NamedTuple):
     time: float
 
 
-class Story:
+class EncounterHistory:
     """One encounter from a little before its start, in memory that does not grow with its length."""
 
     def __init__(self, encounter: np.void, rules: Rules) -> None:
@@ -39,9 +39,9 @@ class Story:
         self.moments: dict[str, Moment] = {}  # at the "start" and the "peak"
 
 
-def stories(found: Replay, encounters: Records) -> list[Story]:
+def trace_histories(found: Replay, encounters: Records) -> list[EncounterHistory]:
     """Pairs do not affect one another, so monitoring only these vessels gives the same looks again."""
-    told = [Story(encounter, found.rules) for encounter in encounters]
+    histories = [EncounterHistory(encounter, found.rules) for encounter in encounters]
     cast = np.concatenate([encounters["ego"], encounters["other"]])
 
     def of_the_cast() -> Iterator[Step]:
@@ -53,37 +53,37 @@ def stories(found: Replay, encounters: Records) -> list[Story]:
                 yield step
 
     def observe(looks: Looks) -> None:
-        for story in told:
-            if looks.time[0] <= story.times[-1] and looks.time[-1] >= story.times[0]:
-                _add(story, looks, found.traffic.planar)
+        for history in histories:
+            if looks.time[0] <= history.times[-1] and looks.time[-1] >= history.times[0]:
+                _add(history, looks, found.traffic.planar)
 
-    if told:
+    if histories:
         monitor = TrafficMonitor(found.bank, found.rules, own=found.own, observer=observe)
         deque(run_shared([monitor], of_the_cast(), None), maxlen=0)
-    return told
+    return histories
 
 
-def _add(story: Story, looks: Looks, planar: bool) -> None:
-    encounter = story.encounter
-    mine = (looks.time >= story.times[0]) & (looks.time <= story.times[-1]) & ~looks.stale
+def _add(history: EncounterHistory, looks: Looks, planar: bool) -> None:
+    encounter = history.encounter
+    mine = (looks.time >= history.times[0]) & (looks.time <= history.times[-1]) & ~looks.stale
     for who, vessels in (("ego", looks.ego), ("other", looks.other)):
         unnamed = vessels["own"] & (vessels["vessel"] < 0) & (encounter[who] > 0)  # its MMSI came later
         mine &= (vessels["vessel"] == encounter[who]) | unnamed
     if not len(rows := np.flatnonzero(mine)):
         return
-    buckets = np.searchsorted(story.times, looks.time[rows])
-    np.fmin.at(story.band[0], buckets, looks.lower[rows, encounter["kind"]])
-    np.fmax.at(story.band[1], buckets, looks.upper[rows, encounter["kind"]])
-    story.distance[buckets] = np.hypot(*looks.relative_motion(rows)[0].T)
+    buckets = np.searchsorted(history.times, looks.time[rows])
+    np.fmin.at(history.band[0], buckets, looks.lower[rows, encounter["kind"]])
+    np.fmax.at(history.band[1], buckets, looks.upper[rows, encounter["kind"]])
+    history.distance[buckets] = np.hypot(*looks.relative_motion(rows)[0].T)
     given, origin = looks.arguments, (looks.ego["lat"][rows], looks.ego["lon"][rows])
-    for track, who, age in zip(story.tracks, ("ego", "other"), ("ego_age", "age"), strict=True):
+    for track, who, age in zip(history.tracks, ("ego", "other"), ("ego_age", "age"), strict=True):
         now = given[who][rows, :2] + np.nan_to_num(given[who][rows, 3:]) * given[age][rows, None]
         track[:, buckets] = displaced(*origin, now[:, 0], now[:, 1], planar)
     for name in ("start", "peak"):
         # The nearest look: in a live feed, another vessel's report may have moved the clock a little.
         misses = np.abs(looks.time[rows] - encounter[name])
-        if name not in story.moments or misses.min() <= abs(story.moments[name].time - encounter[name]):
-            story.moments[name] = _moment(looks, rows[misses == misses.min()][-1], planar)
+        if name not in history.moments or misses.min() <= abs(history.moments[name].time - encounter[name]):
+            history.moments[name] = _moment(looks, rows[misses == misses.min()][-1], planar)
 
 
 def _moment(looks: Looks, row: int, planar: bool) -> Moment:
