@@ -9,7 +9,7 @@ import typer
 
 from onspec.cli.options import AsJson, Columns, Dates, Decimal, Encoding, Report, Scheduler, Seed
 from onspec.cli.output import print_json, print_table, progress, say, warn
-from onspec.cli.traffic import OwnShip, RulesSource, Tubes, bank_and_rules, workers_for
+from onspec.cli.traffic import OwnShip, RulesSource, Tubes
 
 
 def audit(
@@ -30,6 +30,7 @@ def audit(
     from onspec.files.atomic import spare_inputs
     from onspec.files.options import TableOptions
     from onspec.maritime.review.audit import audit_files
+    from onspec.maritime.traffic.run import bank_and_rules, workers_for
 
     spare_inputs(report, [*files, tubes] if tubes else files)
     options, setup = TableOptions.from_flags(column, dates, encoding, decimal), bank_and_rules(tubes, rules)

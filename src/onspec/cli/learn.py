@@ -8,7 +8,6 @@ import typer
 
 from onspec.cli.options import AsJson, Beta, Columns, Dates, Decimal, Encoding, Scheduler, Seed
 from onspec.cli.output import print_json, print_table, progress, say, warn
-from onspec.cli.traffic import workers_for
 
 if TYPE_CHECKING:
     from onspec.maritime.rules.bank import TubeBank
@@ -43,6 +42,7 @@ def learn(
     from onspec.files.atomic import spare_inputs
     from onspec.files.options import TableOptions
     from onspec.maritime.learning.learn import Request, learn_files
+    from onspec.maritime.traffic.run import workers_for
 
     spare_inputs(output, files)
     request = Request(epsilon, beta, ahead, seed, credit or ())

@@ -10,7 +10,7 @@ import typer
 
 from onspec.cli.options import AsJson, Columns, Dates, Decimal, Encoding, Report, Scheduler
 from onspec.cli.output import json_line, print_table, progress, say, warn
-from onspec.cli.traffic import OwnShip, RulesSource, Tubes, workers_for
+from onspec.cli.traffic import OwnShip, RulesSource, Tubes
 
 if TYPE_CHECKING:
     from onspec.maritime.traffic.replay import Replay
@@ -35,15 +35,14 @@ def replay(
     """Find the encounters in recorded traffic."""
     from onspec.files.atomic import spare_inputs
     from onspec.files.options import TableOptions
-    from onspec.maritime.rules.bank import TubeBank
     from onspec.maritime.traffic.replay import replay_files
+    from onspec.maritime.traffic.run import workers_for
     from onspec.views.replay_text import Account
 
     options = TableOptions.from_flags(column, dates, encoding, decimal)
-    bank = None if tubes is None else TubeBank.load(tubes)
     spare_inputs(report, [*files, *(path for path in (tubes, rules) if path)])
     with workers_for(files, scheduler) as executor:
-        found = replay_files(files, options, own, bank, rules, executor, partial(progress, "Replaying"))
+        found = replay_files(files, options, own, tubes, rules, executor, partial(progress, "Replaying"))
 
     account = Account(found)
     try:

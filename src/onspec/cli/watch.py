@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from onspec.cli.traffic import OwnShip, RulesSource, Tubes, bank_and_rules
+from onspec.cli.traffic import OwnShip, RulesSource, Tubes
 from onspec.errors import OnspecError
 
 
@@ -50,7 +50,8 @@ def watch(
         from onspec.maritime.feeds.live.recording import Recorder
         from onspec.maritime.feeds.live.sources import choose_source
         from onspec.maritime.traffic.live.watch import Watch
-        from onspec.maritime.traffic.monitor import parse_own
+        from onspec.maritime.traffic.own_ship import parse_own
+        from onspec.maritime.traffic.run import bank_and_rules
 
         unopened, page, address = choose_source(source, speed, baud), None, None
         if record and record.exists() and Path(source).exists() and record.samefile(source):

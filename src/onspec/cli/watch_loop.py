@@ -16,6 +16,7 @@ from onspec.maritime.rules.rules import Rules
 from onspec.maritime.traffic.events import guarantee
 from onspec.maritime.traffic.live.outlet import Outlet
 from onspec.maritime.traffic.live.watch import Told, Watch, rehearsed
+from onspec.maritime.traffic.run import check_tubes_suit
 from onspec.views.live import terminal, words
 from onspec.views.live.picture import Painter
 
@@ -75,10 +76,7 @@ class Loop:
 
     def _take(self, arrival: Arrival) -> None:
         events = self._watch.take(arrival)
-        if self._watch.planar and not self._local_states:
-            raise OnspecError(
-                "These are local states, and the default tubes are of ships. Give --tubes BANK."
-            )
+        check_tubes_suit(self._watch.planar, self._local_states)
         self._tell(events)
         if (self._page or self._table) and time.monotonic() >= self._paint_at:
             self._paint()

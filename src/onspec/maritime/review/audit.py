@@ -1,6 +1,5 @@
 """Recorded traffic with hindsight: does the guarantee hold there, and how good are the alarms?"""
 
-import os
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict, dataclass
@@ -10,11 +9,10 @@ import numpy as np
 
 from onspec._arrays import Ints
 from onspec._progress import Progress, unshown
-from onspec._workers import map_in_order, worker_count
+from onspec._workers import map_in_order
 from onspec.errors import OnspecError
 from onspec.files.options import TableOptions
 from onspec.files.text import FilePath
-from onspec.maritime.feeds.readers import read_traffic
 from onspec.maritime.feeds.reports import Ledger
 from onspec.maritime.learning.behaviour import FEATURES
 from onspec.maritime.learning.coverage import measure
@@ -27,10 +25,8 @@ from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.rules import Rules
 from onspec.maritime.rules.table import STATE
 from onspec.maritime.traffic.events import guarantee
-from onspec.maritime.traffic.monitor import Own, parse_own
-from onspec.maritime.traffic.replay import chosen_bank, chosen_rules
-
-_MOST_PARTS = 16  # each is sent every report
+from onspec.maritime.traffic.own_ship import Own
+from onspec.maritime.traffic.run import RecordedRun, as_paths, bank_and_rules
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,8 +55,7 @@ def audit(
     executor: Executor | None = None,
 ) -> Audit:
     """Replay traffic with hindsight, as `onspec audit` does. No executor changes the result."""
-    paths = [files] if isinstance(files, str | os.PathLike) else list(files)
-    return audit_files(paths, TableOptions(), own, tubes, rules, seed, executor)
+    return audit_files(as_paths(files), TableOptions(), own, tubes, rules, seed, executor)
 
 
 def audit_files(
@@ -75,14 +70,11 @@ def audit_files(
 ) -> Audit:
     """Workers decode the files, and share out the pairs of `all`."""
     check_seed(seed)
-    bank = chosen_bank(tubes)
+    bank, rules = bank_and_rules(tubes, rules)
     ahead = _certified_ahead(bank)
-    rules = rules if isinstance(rules, Rules) else chosen_rules(bank, rules)
-    traffic = read_traffic(paths, options, executor=executor)
-    whose = parse_own(("own" if traffic.has_own else "all") if own is None else str(own))
-    executor = executor if whose == "all" else None
-    parts = min(worker_count(executor), _MOST_PARTS) if executor else 1
-    judges = [Judge(bank, rules, whose, (part, parts)) for part in range(parts)]
+    run = RecordedRun.read(paths, options, own, executor)
+    traffic, whose, executor = run.traffic, run.own, run.executor
+    judges = [Judge(bank, rules, whose, share) for share in run.shares]
     longest, watched = float(judges[0].monitor.pairs.times[-1]), 0
     if longest > ahead:
         raise OnspecError(
@@ -101,11 +93,7 @@ def audit_files(
         )
         places = np.unique(np.concatenate(met))
         meeting.offer(stretch, places.real.astype(np.int64), places.imag.copy())
-    if whose != "all" and judges[0].monitor.ego is None:
-        raise OnspecError(
-            f"--own {'own' if own is None else own}: no such vessel has a usable position here. "
-            "Give an MMSI from the data, or all."
-        )
+    run.check_own_was_heard(judges[0].monitor.ego, own)
 
     tally, hours = sum((judge.tally for judge in judges), Tally()), watched * STEP / 3600
     figures, headline = _coverage_figures(bank, traffic.ledger, under_way, everyone, meeting)

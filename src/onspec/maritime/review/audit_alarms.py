@@ -15,7 +15,8 @@ from onspec.maritime.rules.baselines import tcpa_margins
 from onspec.maritime.rules.rules import Rules
 from onspec.maritime.traffic.encounters import merged
 from onspec.maritime.traffic.looks import Looks
-from onspec.maritime.traffic.monitor import Own, TrafficMonitor
+from onspec.maritime.traffic.monitor import TrafficMonitor
+from onspec.maritime.traffic.own_ship import Own
 
 MONITORS = ("pacstl", "stl", "tcpa")  # series 1 to 3; the truth is series 0
 _SERIES = len(MONITORS) + 1

@@ -4,14 +4,13 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from onspec._arrays import Bools, Floats, Ints
 from onspec.errors import OnspecError
-from onspec.maritime.feeds.reports import Reports, vessel_id
+from onspec.maritime.feeds.reports import Reports
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.monitor import EncounterMonitor
 from onspec.maritime.rules.prediction import TIME_NOISE
@@ -20,10 +19,10 @@ from onspec.maritime.traffic.encounters import OpenEncounters, merged
 from onspec.maritime.traffic.events import LOST, Event
 from onspec.maritime.traffic.fleet import Fleet, Records, close_range
 from onspec.maritime.traffic.looks import Looks, take_looks
+from onspec.maritime.traffic.own_ship import Own
 from onspec.maritime.traffic.search import near_pairs, pairs_after_each_report
 
 MAX_TARGETS = 100_000
-Own = int | Literal["own", "all"] | None
 
 # Both bound the working memory, and neither changes a result.
 _REPORTS_AT_ONCE = 512
@@ -32,14 +31,6 @@ _LOOKS_AT_ONCE = 1 << 15
 _MOST_BEHIND = 30.0  # a report further behind the clock means that the clock has stepped back (s)
 _LEAST_MEMORY = 60.0  # a lost vessel is listed for long enough that a person sees it (s)
 _SLOT = (1 << 32) - 1
-
-
-def parse_own(text: str | None) -> Own:
-    """The value of --own."""
-    if text is None:
-        return None
-    word = text.strip().lower()
-    return "all" if word == "all" else "own" if word == "own" else vessel_id(text)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,9 @@
 """The traffic monitor run over recorded reports, in this process or on workers."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -13,25 +12,24 @@ from typing import Any
 import numpy as np
 
 from onspec._progress import Progress, unshown
-from onspec._workers import map_in_order, worker_count
-from onspec.errors import OnspecError
+from onspec._workers import map_in_order
 from onspec.files.options import TableOptions
 from onspec.files.text import FilePath
 from onspec.maritime.feeds.live.recording import is_recording, recorded_steps
-from onspec.maritime.feeds.readers import Traffic, read_traffic
+from onspec.maritime.feeds.readers import Traffic
 from onspec.maritime.feeds.reports import Reports
-from onspec.maritime.learning.default_bank import default_bank
-from onspec.maritime.rules.bank import TubeBank, as_bank
+from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.rules import Rules
 from onspec.maritime.traffic.events import ENCOUNTER, Event, clock, encounter_to_json, guarantee
 from onspec.maritime.traffic.fleet import Records
-from onspec.maritime.traffic.monitor import Own, TrafficMonitor, parse_own
+from onspec.maritime.traffic.monitor import TrafficMonitor
+from onspec.maritime.traffic.own_ship import Own
+from onspec.maritime.traffic.run import RecordedRun, as_paths, bank_and_rules, check_tubes_suit
 from onspec.reach.tube import Tube
 
 Step = Reports | float | None  # reports, a time that the clock ran to without any, or the end of a run
 
 _ENDINGS = ("end", "lost", "open")
-_MOST_PARTS = 16  # each is sent every report, so more would only wait for the network
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,41 +86,24 @@ def replay(
     executor: Executor | None = None,
 ) -> Replay:
     """The encounters in recorded traffic, as `onspec replay` finds them. No executor changes the result."""
-    paths = [files] if isinstance(files, str | os.PathLike) else list(files)
-    return replay_files(paths, TableOptions(), own, tubes, rules, executor)
-
-
-def chosen_bank(tubes: Tube | TubeBank | None) -> TubeBank:
-    return default_bank() if tubes is None else as_bank(tubes)
-
-
-def chosen_rules(bank: TubeBank, source: str | None = None) -> Rules:
-    """A preset or a rules file; by default the preset that suits the bank."""
-    source = source or ("open_sea" if bank.tubes[0].departure else "basin")
-    rules = Rules.load(source)
-    # The paper's two kinds alone would show some dangerous targets as clear.
-    return replace(rules, all_roles=True) if source == "basin" else rules
+    return replay_files(as_paths(files), TableOptions(), own, tubes, rules, executor)
 
 
 def replay_files(
     paths: Sequence[FilePath],
     options: TableOptions,
     own: int | str | None,
-    tubes: Tube | TubeBank | None,
+    tubes: Tube | TubeBank | Path | None,
     rules: Rules | str | None,
     executor: Executor | None,
     progress: Progress = unshown,
 ) -> Replay:
     """Workers decode the files, and share out the pairs of `all`."""
-    bank = chosen_bank(tubes)
-    rules = rules if isinstance(rules, Rules) else chosen_rules(bank, rules)
-    traffic = read_traffic(paths, options, executor=executor)
-    if traffic.planar and tubes is None:
-        raise OnspecError("These are local states, and the default tubes are of ships. Give --tubes BANK.")
-    whose = parse_own(("own" if traffic.has_own else "all") if own is None else str(own))
-    executor = executor if whose == "all" else None
-    parts = min(worker_count(executor), _MOST_PARTS) if executor else 1
-    monitors = [TrafficMonitor(bank, rules, own=whose, share=(part, parts)) for part in range(parts)]
+    bank, rules = bank_and_rules(tubes, rules)
+    run = RecordedRun.read(paths, options, own, executor)
+    traffic = run.traffic
+    check_tubes_suit(traffic.planar, tubes is not None)
+    monitors = [TrafficMonitor(bank, rules, own=run.own, share=share) for share in run.shares]
     steps, counts = _steps(paths, traffic), {"unknown_speed": 0, "outside_bands": 0}
 
     def counted() -> Iterator[Step]:
@@ -136,20 +117,16 @@ def replay_files(
                     advance(len(step))
 
     ended, notices = bytearray(), []
-    for event in run_shared(monitors, counted(), executor):
+    for event in run_shared(monitors, counted(), run.executor):
         if event.encounter is None:
             notices.append(event)
         elif event.event in _ENDINGS:
             ended += event.encounter.tobytes()
-    if whose != "all" and monitors[0].ego is None:
-        raise OnspecError(
-            f"--own {'own' if own is None else own}: no such vessel has a usable position here. "
-            "Give an MMSI from the data, or all."
-        )
+    run.check_own_was_heard(monitors[0].ego, own)
     records = np.frombuffer(ended, ENCOUNTER)
     records = records.take(np.lexsort([records[name] for name in ("end", "other", "ego", "start")]))
     counts |= {"refused": monitors[0].refused, "went_stale": monitors[0].went_stale}
-    return Replay(traffic, steps, bank, rules, whose, records, notices, counts)
+    return Replay(traffic, steps, bank, rules, run.own, records, notices, counts)
 
 
 def _steps(paths: Sequence[FilePath], traffic: Traffic) -> Callable[[], Iterable[Step]]:

@@ -16,7 +16,8 @@ from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.rules import Rules
 from onspec.maritime.traffic.events import Event
 from onspec.maritime.traffic.live.refusals import Refusals
-from onspec.maritime.traffic.monitor import Own, TrafficMonitor
+from onspec.maritime.traffic.monitor import TrafficMonitor
+from onspec.maritime.traffic.own_ship import Own
 
 MAX_TARGETS = 10_000
 Told = dict[str, Any]  # an event, as its JSON line has it
