@@ -38,13 +38,24 @@ def violation_bound(misses: int, trials: int, beta: float) -> float:
 
     Solves BinomCDF(misses; trials, p) = beta for p (one-sided Clopper-Pearson).
     """
-    from scipy.special import betainccinv
-
     probability("beta", beta)
     if not 0 <= misses <= trials:
         raise OnspecError(f"{misses} misses among {trials} runs is not a possible count.")
-    bound = float(betainccinv(misses + 1, trials - misses, beta)) if misses < trials else 1.0
-    return 1.0 if math.isnan(bound) else bound
+    return _upper_rate(misses, trials - misses, beta)
+
+
+def rate_interval(hits: float, misses: float, confidence: float = 0.95) -> tuple[float, float]:
+    """Two-sided Clopper-Pearson interval of the share of hits. The counts may be weighted."""
+    tail = (1 - confidence) / 2
+    return 1 - _upper_rate(misses, hits, tail), _upper_rate(hits, misses, tail)
+
+
+def _upper_rate(events: float, others: float, tail: float) -> float:
+    """The rate at which so few events, or fewer, have probability `tail`."""
+    from scipy.special import betainccinv
+
+    rate = float(betainccinv(events + 1, others, tail)) if others else 1.0
+    return 1.0 if math.isnan(rate) else rate
 
 
 def runs_needed(epsilon: float, beta: float = 1e-9) -> int:

@@ -14,10 +14,11 @@ from numpy.typing import ArrayLike
 from onspec._arrays import Floats, Ints
 from onspec.errors import OnspecError
 from onspec.files.text import notice
-from onspec.reach.certificate import misses_allowed, probability, runs_needed, violation_bound
+from onspec.reach.certificate import probability, runs_needed, violation_bound
 from onspec.reach.display import rounded_up
 from onspec.reach.layout import Layout
 from onspec.reach.shaping import TIE_MARGIN, Fit, enclose, farthest_levels, typical
+from onspec.reach.subjects import shuffled
 from onspec.reach.target import Target, highest_levels
 from onspec.reach.tube import Tube
 from onspec.sets.ellipsoids import Ellipsoids
@@ -121,7 +122,7 @@ class Plan:
 
     def shuffled_runs(self) -> Ints:
         """The indices of the training runs, then those of the holdout."""
-        return np.random.default_rng(self.seed).permutation(self.training + self.held_out)
+        return shuffled(self.training + self.held_out, self.seed)
 
 
 def whole_number(name: str, value: Any) -> int:
@@ -196,8 +197,7 @@ def _for_target(runs: Runs, plan: Plan, epsilon: float) -> Fit:
     """Shape the sets on some training runs and scale them on the rest, which are as new to them as any."""
     layout = plan.layout
     shaping = max(min(plan.training // 3, runs.most_at_once), _fewest_to_shape(layout))
-    allowed = misses_allowed(epsilon, plan.held_out, plan.beta)
-    target = Target.of(plan.training - shaping, plan.held_out, allowed)
+    target = Target.of(plan.training - shaping, plan.held_out, epsilon, plan.beta)
     fit = enclose(typical(_whole(runs, shaping), layout, target.share_outside), layout)
     levels = np.empty(0)
     for chunk in runs.take(target.runs, partial(highest_levels, fit.sets, target.levels_needed)):

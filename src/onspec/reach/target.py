@@ -7,9 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from onspec._arrays import Floats
+from onspec.reach.certificate import misses_allowed, rate_interval
 from onspec.sets.ellipsoids import Ellipsoids
 
-_RISK = 0.01  # of the holdout giving more misses than the target allows
+RISK = 0.01  # of the holdout giving more misses than the target allows
+TIGHT_RISK = 0.1  # the same, where narrow sets matter more than reaching the target every time
+
+
+def affordable_miss_rate(epsilon: float, held_out: int, beta: float, risk: float = TIGHT_RISK) -> float:
+    """The largest true share of misses at which the holdout will probably certify epsilon, or come nearest.
+
+    It is what `Target` aims at when there are very many runs to scale on.
+    """
+    allowed = max(misses_allowed(epsilon, held_out, beta), 0)
+    likely, _ = rate_interval(allowed + 1, held_out - allowed - 1, 1 - 2 * risk)
+    return max(likely, epsilon / 10)
 
 
 @dataclass(frozen=True)
@@ -24,17 +36,19 @@ class Target:
     rarer: float
 
     @classmethod
-    def of(cls, runs: int, held_out: int, misses_allowed: int) -> "Target":
+    def of(cls, runs: int, held_out: int, epsilon: float, beta: float, risk: float = RISK) -> "Target":
         from scipy.stats import hypergeom
+
+        allowed = max(misses_allowed(epsilon, held_out, beta), 0)
 
         def too_risky(rank: int) -> bool:
             # All orders of the levels are equally likely. The target is missed when held-out runs take
             # more than the allowed number of places ahead of the rank-th training run.
-            places = misses_allowed + rank
-            return bool(hypergeom.sf(misses_allowed, runs + held_out, held_out, places) > _RISK)
+            places = allowed + rank
+            return bool(hypergeom.sf(allowed, runs + held_out, held_out, places) > risk)
 
         rank = bisect_left(range(1, runs + 1), True, key=too_risky)
-        runs_for_rank_one = held_out * (_RISK ** (-1 / (misses_allowed + 1)) - 1)
+        runs_for_rank_one = held_out * (risk ** (-1 / (allowed + 1)) - 1)
         return cls(runs, rank, 1.0) if rank else cls(runs, 1, max(runs_for_rank_one / runs, 1.0))
 
     @property

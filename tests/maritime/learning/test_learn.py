@@ -8,8 +8,9 @@ from scipy.stats import beta as beta_distribution
 from onspec import OnspecError
 from onspec.maritime import EncounterMonitor, Rules
 from onspec.maritime.learning.coverage import contained, half_widths, in_bands, measure
-from onspec.maritime.learning.learn import Request, draw_windows, is_held_out, learn_bank, was_learned_from
+from onspec.maritime.learning.learn import Request, draw_windows, learn_bank, was_learned_from
 from onspec.maritime.learning.windows import first_of_each
+from onspec.reach.subjects import is_held_out
 
 IDS = 200_000_000 + np.arange(400)
 

@@ -8,7 +8,7 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, stdtrit
+from scipy.special import stdtrit
 
 from onspec._arrays import Bools, Floats
 from onspec._workers import map_in_order
@@ -20,6 +20,7 @@ from onspec.maritime.basin.support import SEAS, Support
 from onspec.maritime.basin.tubes import build_bank
 from onspec.maritime.basin.vessel import BUILT_IN
 from onspec.maritime.rules.bank import TubeBank
+from onspec.reach.certificate import rate_interval
 
 THRESHOLDS = (-8, -6, -5, -4.5, *(quarter / 4 for quarter in range(-16, 5)), 2)
 ABLATIONS: dict[str, Callable[[Scenario], Scenario]] = {
@@ -195,9 +196,7 @@ def _rate(name: str, events: Bools) -> Row:
     hits, misses = int(events.sum()), int((~events).sum())
     if not len(events):
         return {name: None, f"{name}_interval": None}
-    low = float(betaincinv(hits, misses + 1, 0.025)) if hits else 0.0
-    high = float(betaincinv(hits + 1, misses, 0.975)) if misses else 1.0
-    return {name: hits / len(events), f"{name}_interval": [low, high]}
+    return {name: hits / len(events), f"{name}_interval": list(rate_interval(hits, misses))}
 
 
 def _mean(name: str, values: Floats) -> Row:

@@ -6,8 +6,10 @@ import numpy as np
 
 from onspec._arrays import Bools, Floats
 from onspec.maritime.learning.widths import BLOCK_OF
-from onspec.maritime.learning.windows import STEP, Windows, vessel_weights
+from onspec.maritime.learning.windows import STEP, Windows
 from onspec.maritime.rules.bank import TubeBank
+from onspec.reach.certificate import rate_interval
+from onspec.reach.subjects import equal_weights
 
 CONFIDENCE = 0.95
 
@@ -52,15 +54,12 @@ def half_widths(bank: TubeBank, windows: Windows) -> Floats:
 
 def measure(bank: TubeBank, windows: Windows) -> Coverage:
     """The interval is Clopper-Pearson's with each vessel as one trial, however many windows it has."""
-    from scipy.special import betaincinv
-
     windows = in_bands(bank, windows)
     if not (vessels := len(np.unique(windows["vessel"]))):
         return Coverage(0)
-    weights, inside = vessel_weights(windows), contained(bank, windows)
-    hits, misses, tail = float(weights @ inside), float(weights @ ~inside), (1 - CONFIDENCE) / 2
-    lower = float(betaincinv(hits, misses + 1, tail)) if hits else 0.0
-    upper = float(betaincinv(hits + 1, misses, 1 - tail)) if misses else 1.0
+    weights, inside = equal_weights(windows["vessel"]), contained(bank, windows)
+    hits, misses = float(weights @ inside), float(weights @ ~inside)
+    lower, upper = rate_interval(hits, misses, CONFIDENCE)
     promised = 1 - (bank.epsilon or 0.0)
     agreement = "confirmed" if lower >= promised else "consistent" if upper >= promised else "contradicted"
     width = float(np.quantile(half_widths(bank, windows), 0.5, weights=weights, method="inverted_cdf"))

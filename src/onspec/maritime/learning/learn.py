@@ -24,15 +24,16 @@ from onspec.maritime.feeds.reports import Ledger, Reports
 from onspec.maritime.learning.coverage import contained, in_bands, measure
 from onspec.maritime.learning.hindsight import STOPPED, stretches
 from onspec.maritime.learning.widths import fit_widths
-from onspec.maritime.learning.windows import FASTEST, STEP, Draw, Windows, first_of_each, scrambled, ticks
+from onspec.maritime.learning.windows import FASTEST, STEP, Draw, Windows, first_of_each, ticks
 from onspec.maritime.rules.bank import TubeBank
-from onspec.reach.certificate import Certificate, misses_allowed, probability, runs_needed
+from onspec.reach.certificate import Certificate, probability, runs_needed
+from onspec.reach.subjects import is_held_out, scrambled
+from onspec.reach.target import affordable_miss_rate
 
 USUAL_EPSILON = 0.1
 _LONGEST_AHEAD = 600.0  # s
 _MOST_FITTED = 12_000  # windows of a band; some thirty numbers need no more
 _FEWEST_IN_BAND = 10  # training vessels
-_RISK_OF_FALLING_SHORT = 0.1  # of the holdout giving a larger epsilon than was aimed at
 
 
 @dataclass(frozen=True)
@@ -113,10 +114,6 @@ def draw_windows(batches: Iterable[Reports], request: Request) -> tuple[Windows,
     return draws[0].windows(), draws[1].windows()
 
 
-def is_held_out(vessels: Ints, seed: int) -> Bools:
-    return scrambled(vessels, seed) >= 2**63
-
-
 def learn_bank(any_time: Windows, under_way: Windows, request: Request) -> TubeBank:
     """Fit on the training vessels, and certify on one window of each of the others.
 
@@ -130,7 +127,7 @@ def learn_bank(any_time: Windows, under_way: Windows, request: Request) -> TubeB
         windows[is_held_out(windows["vessel"], request.seed)] for windows in (any_time, under_way)
     )
     _require_vessels(_count(training[1]), _count(moving), request)
-    miss_rate = _miss_rate(request.epsilon or USUAL_EPSILON, _count(moving), request.beta)
+    miss_rate = affordable_miss_rate(request.epsilon or USUAL_EPSILON, _count(moving), request.beta)
     bank = _fit(training[0], training[1], miss_rate, request.ahead)
 
     strangers = moving.copy()
@@ -191,15 +188,6 @@ def _require_vessels(fitted: int, held_out: int, request: Request) -> None:
             f"{2 * max(needed, _FEWEST_IN_BAND):,} in all, and more make it tighter. Give more recordings, "
             + ("or use the default bank." if epsilon is None else "or a larger --epsilon.")
         )
-
-
-def _miss_rate(epsilon: float, trials: int, beta: float) -> float:
-    """The largest share of misses at which the holdout will probably certify epsilon, or come nearest."""
-    from scipy.special import betaincinv
-
-    allowed = max(misses_allowed(epsilon, trials, beta), 0)
-    likely = float(betaincinv(allowed + 1, trials - allowed, _RISK_OF_FALLING_SHORT))
-    return max(likely, epsilon / 10)
 
 
 def _command(names: Sequence[str], options: TableOptions, request: Request) -> str:

@@ -11,9 +11,10 @@ import numpy as np
 from onspec._arrays import Bools, Floats, Ints
 from onspec.maritime.learning.behaviour import FEATURES, LIMITS
 from onspec.maritime.learning.hindsight import OLDEST_STOPPED, OLDEST_UNDER_WAY, STOPPED
-from onspec.maritime.learning.windows import STEP, Windows, vessel_weights
+from onspec.maritime.learning.windows import STEP, Windows
 from onspec.maritime.rules.sizing import Factor, Sizing
 from onspec.maritime.rules.table import STATE
+from onspec.reach.subjects import equal_weights
 from onspec.reach.tube import Tube
 
 BLOCKS = (("x", "y"), ("psi",), ("vx", "vy"))
@@ -48,7 +49,7 @@ def fit_widths(
     departures[stopped[bands], :, _PSI] = 1e-9
     weights = np.empty(len(windows))
     for band, share in enumerate(np.where(stopped, _STOPPED_WEIGHT, 1.0)):
-        weights[bands == band] = share * vessel_weights(windows[bands == band])
+        weights[bands == band] = share * equal_weights(windows["vessel"][bands == band])
 
     problem = _Problem(bands, stopped, log_times, np.log(departures), weights)
     levels, growth, powers = problem.solve(features, miss_rate)

@@ -27,6 +27,7 @@ from onspec.maritime.learning.hindsight import (
     first_fix_from,
     oldest_usable,
 )
+from onspec.reach.subjects import Lottery, among_first
 
 STEP = 10.0  # s, between ticks and between the sets of a learned tube
 FASTEST = 26.0  # m/s; about 50 knots
@@ -83,28 +84,13 @@ def windows_at(stretch: Stretch, rows: Ints, moments: Floats, ahead: float) -> W
     return windows
 
 
-def scrambled(numbers: Ints, seed: int) -> NDArray[np.uint64]:
-    """A random-looking number for each, the same in every file and process: SplitMix64's output function."""
-    bits = numbers.astype(np.uint64) ^ np.random.SeedSequence(seed).generate_state(1, np.uint64)
-    bits = (bits ^ (bits >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> 27)) * np.uint64(0x94D049BB133111EB)
-    return np.asarray(bits ^ (bits >> 31), dtype=np.uint64)
-
-
 class Draw:
-    """A few windows of each vessel, drawn at random from all that are offered and can be judged.
-
-    Each window has a ticket that depends on the seed, the vessel and the moment alone, and the lowest tickets
-    win. So the draw is blind to the outcome, and does not depend on how the recording is cut. The more
-    vessels there are, the fewer windows each keeps, which bounds the memory.
-    """
+    """A few windows of each vessel, drawn at random from all that are offered and can be judged."""
 
     def __init__(self, ahead: float, seed: int, least_speed: float = 0.0) -> None:
         self.offered = self.judged = 0
-        self._ahead, self._seed, self._least_speed = ahead, seed, least_speed
-        self._slots: dict[int, int] = {}
-        self._tickets = np.empty((0, _WINDOWS_A_VESSEL))
-        self._windows = np.empty((0, _WINDOWS_A_VESSEL), window_type(ahead))
+        self._ahead, self._least_speed = ahead, least_speed
+        self._lottery = Lottery(window_type(ahead), seed, _WINDOWS_A_VESSEL, _MOST_WINDOWS)
 
     def offer(self, stretch: Stretch, rows: Ints, moments: Floats) -> None:
         """Offer windows, each once. `rows` is in order."""
@@ -114,55 +100,20 @@ class Draw:
         judged = wanted & can_be_judged(stretch, rows, moments, self._ahead)
         self.offered, self.judged = self.offered + int(wanted.sum()), self.judged + int(judged.sum())
         rows, moments = rows[judged], moments[judged]
-        vessels = stretch.vessel[rows]
-        named_ones, counts = np.unique(vessels, return_counts=True)
-        slots = self._find_slots(named_ones)
-
-        keys = scrambled(vessels, self._seed).astype(np.int64) + np.rint(1000 * moments).astype(np.int64)
-        tickets = scrambled(keys, self._seed).astype(float)
-        winners = np.full(self._tickets.shape, -1)
-        _displace(self._tickets, winners, np.repeat(slots, counts), tickets)
-        won = winners[winners >= 0]
-        self._windows[winners >= 0] = windows_at(stretch, rows[won], moments[won], self._ahead)
+        self._lottery.offer(
+            stretch.vessel[rows],
+            moments,
+            lambda won: windows_at(stretch, rows[won], moments[won], self._ahead),
+        )
 
     def windows(self) -> Windows:
         """By vessel, then in the order of the draw: each vessel's first is a random window of its own."""
-        slots, places = np.nonzero(np.isfinite(self._tickets))
-        order = np.lexsort((self._tickets[slots, places], self._windows["vessel"][slots, places]))
-        return self._windows[slots[order], places[order]]
-
-    def _find_slots(self, vessels: Ints) -> Ints:
-        slots = [self._slots.setdefault(vessel, len(self._slots)) for vessel in vessels.tolist()]
-        if more := len(self._slots) - len(self._tickets):
-            size = min(max(_MOST_WINDOWS // len(self._slots), 1), _WINDOWS_A_VESSEL)
-            best = np.argsort(self._tickets, axis=1)[:, :size]
-            tickets, windows = (np.take_along_axis(kept, best, 1) for kept in (self._tickets, self._windows))
-            self._tickets = np.concatenate([tickets, np.full((more, size), np.inf)])
-            self._windows = np.concatenate([windows, np.zeros((more, size), windows.dtype)])
-        return np.array(slots, np.int64)
+        return self._lottery.drawn()
 
 
 def first_of_each(windows: Windows, count: int = 1) -> Windows:
     """The first windows of each vessel, from those of a draw."""
-    _, firsts, index = np.unique(windows["vessel"], return_index=True, return_inverse=True)
-    return windows[np.arange(len(windows)) - firsts[index] < count]
-
-
-def vessel_weights(windows: Windows) -> Floats:
-    """Weights that sum to 1 over each vessel's windows."""
-    _, index, counts = np.unique(windows["vessel"], return_inverse=True, return_counts=True)
-    return 1 / counts[index]
-
-
-@kernel
-def _displace(held: Floats, winners: Ints, slots: Ints, tickets: Floats) -> None:
-    """Keep the lowest tickets of each slot. `winners` says which of the new ones took each place."""
-    for i in range(len(slots)):
-        slot, highest = slots[i], 0
-        for place in range(held.shape[1]):
-            highest = place if held[slot, place] > held[slot, highest] else highest
-        if tickets[i] < held[slot, highest]:
-            held[slot, highest], winners[slot, highest] = tickets[i], i
+    return windows[among_first(windows["vessel"], count)]
 
 
 @kernel

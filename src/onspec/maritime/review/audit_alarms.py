@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from onspec._arrays import Bools, Floats, Ints
 from onspec._kernel import kernel
 from onspec.maritime.learning.hindsight import STOPPED, Stretch
-from onspec.maritime.learning.windows import can_be_judged, scrambled
+from onspec.maritime.learning.windows import can_be_judged
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.baselines import tcpa_margins
 from onspec.maritime.rules.rules import Rules
@@ -17,6 +17,7 @@ from onspec.maritime.traffic.encounters import merged
 from onspec.maritime.traffic.looks import Looks
 from onspec.maritime.traffic.monitor import TrafficMonitor
 from onspec.maritime.traffic.own_ship import Own
+from onspec.reach.subjects import scrambled
 
 MONITORS = ("pacstl", "stl", "tcpa")  # series 1 to 3; the truth is series 0
 _SERIES = len(MONITORS) + 1
