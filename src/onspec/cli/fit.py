@@ -68,8 +68,8 @@ def fit(
     from onspec.files.table import TableOptions
     from onspec.files.text import collected_notices
     from onspec.reach.alignment import aligned_tube
-    from onspec.reach.fit import Plan
-    from onspec.reach.layout import Layout
+    from onspec.reach.axes import TubeAxes
+    from onspec.reach.fit import FitSettings
     from onspec.reach.recorded import read_runs, run_files
 
     files = run_files(samples)
@@ -82,11 +82,15 @@ def fit(
         runs, names = read_runs(files, options, _names(signals), _names(angle), bridge_gaps)
     blocks = [_names([flag]) for flag in block or ()]
     blocks.append([name for name in names if name not in _names(block)])
-    untimed = Layout.of([0], names, blocks, _names(angle))
-    plan = Plan.of(untimed, len(runs), int(holdout) if holdout.is_integer() else holdout, epsilon, beta, seed)
+    untimed = TubeAxes.of([0], names, blocks, _names(angle))
+    settings = FitSettings.of(
+        untimed, len(runs), int(holdout) if holdout.is_integer() else holdout, epsilon, beta, seed
+    )
     with warnings.catch_warnings(record=True) as caught, collected_notices() as of_runs:
         warnings.simplefilter("always", UserWarning)
-        tube, held_out = aligned_tube(runs, plan, step, horizon, {"sources": [file.name for file in files]})
+        tube, held_out = aligned_tube(
+            runs, settings, step, horizon, {"sources": [file.name for file in files]}
+        )
     tube.save(output)
     cautions = [str(warning.message) for warning in caught] + _weakness(tube)
     if report:

@@ -12,8 +12,8 @@ from onspec._arrays import Floats
 from onspec.errors import OnspecError
 from onspec.files.text import notice
 from onspec.files.times import EARLIEST
-from onspec.reach.fit import Plan, StoredRuns, certified_tube, notice_copies
-from onspec.reach.layout import MAX_SHAPE_ENTRIES, Layout
+from onspec.reach.axes import MAX_SHAPE_ENTRIES, TubeAxes
+from onspec.reach.fit import FitSettings, StoredRuns, certified_tube, notice_copies
 from onspec.reach.tube import Tube
 
 _MOST_VALUES = 200_000_000
@@ -41,25 +41,31 @@ class Run:
 
 
 def aligned_tube(
-    runs: Sequence[Run], plan: Plan, step: float | None, horizon: float | None, provenance: Mapping[str, Any]
+    runs: Sequence[Run],
+    settings: FitSettings,
+    step: float | None,
+    horizon: float | None,
+    provenance: Mapping[str, Any],
 ) -> tuple[Tube, Floats]:
-    """The tube, and the held-out runs that last through it. Its times replace those of the plan.
+    """The tube, and the held-out runs that last through it. Its times replace those of the settings.
 
     Only the training runs choose the times, so a held-out run may end early, and that is a miss.
     """
     for flag, value in (("--step", step), ("--horizon", horizon)):
         if value is not None and not 0 < value < math.inf:
             raise OnspecError(f"{flag} {value}: give a positive number of seconds.")
-    order = plan.shuffled_runs()
-    training = [runs[index] for index in order[: plan.training]]
+    order = settings.shuffled_runs()
+    training = [runs[index] for index in order[: settings.training]]
     end = _end(runs, training, horizon)
-    layout = replace(plan.layout, times=_common_times(training, step, end, len(runs), len(plan.layout.names)))
-    samples = _resampled(runs, layout)
-    _notice_timing(runs, layout.times)
-    _notice_wraps(runs, layout)
+    axes = replace(
+        settings.axes, times=_common_times(training, step, end, len(runs), len(settings.axes.names))
+    )
+    samples = _resampled(runs, axes)
+    _notice_timing(runs, axes.times)
+    _notice_wraps(runs, axes)
     notice_copies(samples)
-    tube = certified_tube(StoredRuns(samples[:, :, None], order), replace(plan, layout=layout), provenance)
-    held_out = samples[order[plan.training :]]
+    tube = certified_tube(StoredRuns(samples[:, :, None], order), replace(settings, axes=axes), provenance)
+    held_out = samples[order[settings.training :]]
     return tube, held_out[~np.isnan(held_out[:, -1, 0])]
 
 
@@ -97,14 +103,14 @@ def _usual_step(runs: Sequence[Run]) -> float:
     return float(np.median(np.concatenate([np.diff(run.elapsed) for run in runs])))
 
 
-def _resampled(runs: Sequence[Run], layout: Layout) -> Floats:
+def _resampled(runs: Sequence[Run], axes: TubeAxes) -> Floats:
     """(runs, T, D), linear between rows, along the short way for angles, and NaN after a run's end."""
-    samples = np.empty((len(runs), len(layout.times), len(layout.names)))
+    samples = np.empty((len(runs), len(axes.times), len(axes.names)))
     for sample, run in zip(samples, runs, strict=True):
         for dim, values in enumerate(run.values.T):
-            values = np.unwrap(values) if layout.angles[dim] else values
-            sample[:, dim] = np.interp(layout.times, run.elapsed, values)
-        sample[layout.times > run.duration + _NOISE] = np.nan
+            values = np.unwrap(values) if axes.angles[dim] else values
+            sample[:, dim] = np.interp(axes.times, run.elapsed, values)
+        sample[axes.times > run.duration + _NOISE] = np.nan
     return samples
 
 
@@ -125,9 +131,9 @@ def _notice_timing(runs: Sequence[Run], times: Floats) -> None:
             notice(f"Gaps are bridged by straight lines; the longest is {max(gaps):.3g} s, in {name}.")
 
 
-def _notice_wraps(runs: Sequence[Run], layout: Layout) -> None:
+def _notice_wraps(runs: Sequence[Run], axes: TubeAxes) -> None:
     values = np.concatenate([run.values for run in runs])
     jumps = np.concatenate([np.abs(np.diff(run.values, axis=0)) for run in runs]).max(axis=0, initial=0)
-    wraps = (jumps > 0.95 * math.tau) & (np.ptp(values, axis=0) < 1.001 * math.tau) & ~layout.angles
-    for name in np.array(layout.names)[wraps]:
+    wraps = (jumps > 0.95 * math.tau) & (np.ptp(values, axis=0) < 1.001 * math.tau) & ~axes.angles
+    for name in np.array(axes.names)[wraps]:
         notice(f"{name} jumps by a full turn. If it is an angle, give --angle {name} for a tighter tube.")

@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from onspec._arrays import Floats, Ints
 from onspec.errors import OnspecError
 from onspec.files.text import notice
+from onspec.reach.axes import TubeAxes
 from onspec.reach.certificate import probability, runs_needed, violation_bound
 from onspec.reach.display import rounded_up
-from onspec.reach.layout import Layout
 from onspec.reach.shaping import TIE_MARGIN, Fit, enclose, farthest_levels, typical
 from onspec.reach.subjects import shuffled
 from onspec.reach.target import Target, highest_levels
@@ -73,11 +73,11 @@ def fit_tube(
     scaled, on those other runs, to reach it. Either way `tube.epsilon` is what the holdout gave.
     `angles` names the dimensions that wrap at 2 pi.
     """
-    layout = Layout.of(times, names, blocks, angles)
-    runs = layout.runs(samples)
-    plan = Plan.of(layout, len(runs), holdout, epsilon, beta, seed)
+    axes = TubeAxes.of(times, names, blocks, angles)
+    runs = axes.runs(samples)
+    settings = FitSettings.of(axes, len(runs), holdout, epsilon, beta, seed)
     notice_copies(runs)
-    return certified_tube(StoredRuns(runs, plan.shuffled_runs()), plan, provenance)
+    return certified_tube(StoredRuns(runs, settings.shuffled_runs()), settings, provenance)
 
 
 def notice_copies(runs: Floats) -> None:
@@ -91,10 +91,10 @@ def notice_copies(runs: Floats) -> None:
 
 
 @dataclass(frozen=True)
-class Plan:
+class FitSettings:
     """Everything that is settled before a run is looked at."""
 
-    layout: Layout
+    axes: TubeAxes
     training: int
     held_out: int
     epsilon: float | None
@@ -103,8 +103,8 @@ class Plan:
 
     @classmethod
     def of(
-        cls, layout: Layout, runs: int, holdout: float, epsilon: float | None, beta: float, seed: int
-    ) -> "Plan":
+        cls, axes: TubeAxes, runs: int, holdout: float, epsilon: float | None, beta: float, seed: int
+    ) -> "FitSettings":
         runs, beta = whole_number("runs", runs), probability("beta", beta)
         if isinstance(holdout, int | np.integer):
             held_out = whole_number("holdout", holdout)
@@ -112,13 +112,13 @@ class Plan:
             held_out = math.ceil(runs * probability("holdout", holdout) - 1e-9)
         if epsilon is not None:
             epsilon = probability("epsilon", epsilon)
-            _require_enough(layout, runs, held_out, epsilon, beta)
+            _require_enough(axes, runs, held_out, epsilon, beta)
         if not 0 < held_out < runs:
             raise OnspecError(
                 f"{runs} run{'s' * (runs != 1)} with {held_out} held out: a tube needs runs to fit and runs "
                 f"to certify. {runs_advice(0.05, beta)}"
             )
-        return cls(layout, runs - held_out, held_out, epsilon, beta, whole_number("seed", seed))
+        return cls(axes, runs - held_out, held_out, epsilon, beta, whole_number("seed", seed))
 
     def shuffled_runs(self) -> Ints:
         """The indices of the training runs, then those of the holdout."""
@@ -139,66 +139,77 @@ def runs_advice(epsilon: float, beta: float) -> str:
     )
 
 
-def _require_enough(layout: Layout, runs: int, held_out: int, epsilon: float, beta: float) -> None:
+def _require_enough(axes: TubeAxes, runs: int, held_out: int, epsilon: float, beta: float) -> None:
     if held_out < runs_needed(epsilon, beta):
         raise OnspecError(
             f"{runs:,} runs, {held_out:,} of them held out, can certify no epsilon below "
             f"{rounded_up(violation_bound(0, held_out, beta))}. {runs_advice(epsilon, beta)}"
         )
-    if runs - held_out < 2 * _fewest_to_shape(layout):
+    if runs - held_out < 2 * _fewest_to_shape(axes):
         raise OnspecError(
             f"{max(runs - held_out, 0):,} runs are left beside the {held_out:,} held out, but shaping and "
-            f"scaling these sets needs at least {2 * _fewest_to_shape(layout)}. Give more runs."
+            f"scaling these sets needs at least {2 * _fewest_to_shape(axes)}. Give more runs."
         )
 
 
-def _fewest_to_shape(layout: Layout) -> int:
-    return 2 * (max(map(len, layout.blocks)) + 1)
+def _fewest_to_shape(axes: TubeAxes) -> int:
+    return 2 * (max(map(len, axes.blocks)) + 1)
 
 
-def certified_tube(runs: Runs, plan: Plan, provenance: Mapping[str, Any] | None) -> Tube:
+def certified_tube(runs: Runs, settings: FitSettings, provenance: Mapping[str, Any] | None) -> Tube:
     """Fit on the first runs; the sets are final before a held-out run is drawn."""
-    layout = plan.layout
-    fit = _around_all(runs, plan) if plan.epsilon is None else _for_target(runs, plan, plan.epsilon)
-    misses, *step_misses = reduce(np.add, runs.take(plan.held_out, partial(_count_misses, fit.sets))).tolist()
-    epsilon = violation_bound(misses, plan.held_out, plan.beta)
-    if plan.epsilon is not None and epsilon > plan.epsilon:
+    axes = settings.axes
+    fit = (
+        _around_all(runs, settings)
+        if settings.epsilon is None
+        else _for_target(runs, settings, settings.epsilon)
+    )
+    misses, *step_misses = reduce(
+        np.add, runs.take(settings.held_out, partial(_count_misses, fit.sets))
+    ).tolist()
+    epsilon = violation_bound(misses, settings.held_out, settings.beta)
+    if settings.epsilon is not None and epsilon > settings.epsilon:
         warnings.warn(
-            f"The holdout gave epsilon {rounded_up(epsilon)}, not the {plan.epsilon:g} asked for. Use more "
-            "runs, new ones if you can: trying seeds until one passes voids the certificate.",
+            f"The holdout gave epsilon {rounded_up(epsilon)}, not the {settings.epsilon:g} asked for. "
+            "Use more runs, new ones if you can: trying seeds until one passes voids the certificate.",
             stacklevel=3,
         )
-    counts = {"training_runs": plan.training, "holdout_runs": plan.held_out, "misses": misses}
+    counts = {"training_runs": settings.training, "holdout_runs": settings.held_out, "misses": misses}
     return Tube.from_ellipsoids(
         fit.centers,
         fit.shapes,
-        times=layout.times,
-        names=layout.names,
-        blocks=layout.block_names,
-        angles=layout.angle_names,
+        times=axes.times,
+        names=axes.names,
+        blocks=axes.block_names,
+        angles=axes.angle_names,
         epsilon=epsilon,
-        beta=plan.beta,
-        step_epsilons=[violation_bound(count, plan.held_out, plan.beta) for count in step_misses],
-        provenance={**(provenance or {}), **counts, "target_epsilon": plan.epsilon, "seed": plan.seed},
+        beta=settings.beta,
+        step_epsilons=[violation_bound(count, settings.held_out, settings.beta) for count in step_misses],
+        provenance={
+            **(provenance or {}),
+            **counts,
+            "target_epsilon": settings.epsilon,
+            "seed": settings.seed,
+        },
     )
 
 
-def _around_all(runs: Runs, plan: Plan) -> Fit:
+def _around_all(runs: Runs, settings: FitSettings) -> Fit:
     """Shape the sets on as many training runs as memory holds, and widen each to take in the rest."""
-    shaping = min(plan.training, max(runs.most_at_once, _fewest_to_shape(plan.layout)))
-    fit = enclose(_whole(runs, shaping), plan.layout)
-    if shaping == plan.training:
+    shaping = min(settings.training, max(runs.most_at_once, _fewest_to_shape(settings.axes)))
+    fit = enclose(_whole(runs, shaping), settings.axes)
+    if shaping == settings.training:
         return fit
-    levels = reduce(np.maximum, runs.take(plan.training - shaping, partial(farthest_levels, fit.sets)))
+    levels = reduce(np.maximum, runs.take(settings.training - shaping, partial(farthest_levels, fit.sets)))
     return fit.scaled(np.where(levels > 1, levels * TIE_MARGIN, 1))
 
 
-def _for_target(runs: Runs, plan: Plan, epsilon: float) -> Fit:
+def _for_target(runs: Runs, settings: FitSettings, epsilon: float) -> Fit:
     """Shape the sets on some training runs and scale them on the rest, which are as new to them as any."""
-    layout = plan.layout
-    shaping = max(min(plan.training // 3, runs.most_at_once), _fewest_to_shape(layout))
-    target = Target.of(plan.training - shaping, plan.held_out, epsilon, plan.beta)
-    fit = enclose(typical(_whole(runs, shaping), layout, target.share_outside), layout)
+    axes = settings.axes
+    shaping = max(min(settings.training // 3, runs.most_at_once), _fewest_to_shape(axes))
+    target = Target.of(settings.training - shaping, settings.held_out, epsilon, settings.beta)
+    fit = enclose(typical(_whole(runs, shaping), axes, target.share_outside), axes)
     levels = np.empty(0)
     for chunk in runs.take(target.runs, partial(highest_levels, fit.sets, target.levels_needed)):
         levels = np.sort(np.concatenate([levels, chunk]))[-target.levels_needed :]

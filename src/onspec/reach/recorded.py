@@ -15,7 +15,7 @@ from onspec.files.table import Table, TableOptions, read_header, read_table
 from onspec.files.text import notice
 from onspec.files.trace import find_signal, find_time, signal_names, signal_values
 from onspec.reach.alignment import Run
-from onspec.reach.layout import LARGEST_VALUE
+from onspec.reach.axes import LARGEST_VALUE
 
 _RUN_NAMES = ("run", "run_id", "run_no", "run_number", "trial", "trial_id", "episode", "episode_id")
 # In a file of one run, these would count its rows.

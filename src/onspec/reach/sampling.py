@@ -18,8 +18,8 @@ from onspec._arrays import Floats
 from onspec._kernel import cores
 from onspec._workers import map_in_order, open_executor, packed
 from onspec.errors import OnspecError
-from onspec.reach.fit import Plan, Summary, certified_tube
-from onspec.reach.layout import Layout
+from onspec.reach.axes import TubeAxes
+from onspec.reach.fit import FitSettings, Summary, certified_tube
 from onspec.reach.simulator import Simulator
 from onspec.reach.tube import Tube
 
@@ -54,12 +54,12 @@ def sample_tube(
     Long jobs use all local cores, or the `executor`; the tube is the same for a seed either way.
     The other arguments are those of `fit_tube`.
     """
-    layout = Layout.of(times, names, blocks, angles)
-    plan = Plan.of(layout, runs, holdout, epsilon, beta, seed)
-    model = Simulator.of(simulator, inputs or {}, layout, batched)
+    axes = TubeAxes.of(times, names, blocks, angles)
+    settings = FitSettings.of(axes, runs, holdout, epsilon, beta, seed)
+    model = Simulator.of(simulator, inputs or {}, axes, batched)
     if executor is not None and not hasattr(executor, "submit"):
         raise OnspecError("executor must be a concurrent.futures.Executor, such as client.get_executor().")
-    run_size, repeatable = model.try_out(plan.seed)
+    run_size, repeatable = model.try_out(settings.seed)
     if not repeatable:
         fault = (
             "The simulator draws random numbers of its own, which the seed does not fix and which copies of "
@@ -73,8 +73,8 @@ def sample_tube(
         bar = _ProgressBar(runs, shown=progress and (sys.stderr.isatty() or "ipykernel" in sys.modules))
         cleanup.callback(bar.clear)
         may_spread = repeatable and cores() > 1 and not multiprocessing.current_process().daemon
-        supply = _SimulatedRuns(model, run_size, plan, executor, may_spread, bar, cleanup)
-        return certified_tube(supply, plan, provenance)
+        supply = _SimulatedRuns(model, run_size, settings, executor, may_spread, bar, cleanup)
+        return certified_tube(supply, settings, provenance)
 
 
 @dataclass
@@ -112,7 +112,7 @@ class _SimulatedRuns:
 
     model: Simulator
     run_size: int
-    plan: Plan
+    settings: FitSettings
     executor: Executor | None
     may_start_processes: bool
     bar: _ProgressBar
@@ -131,7 +131,7 @@ class _SimulatedRuns:
         first, starts = self.chunks_drawn, range(0, count, size)
         self.chunks_drawn += len(starts)
         chunks = ((first + index, min(size, count - start)) for index, start in enumerate(starts))
-        work = partial(_summarise_chunk, self.model, self.plan.seed, summarise)
+        work = partial(_summarise_chunk, self.model, self.settings.seed, summarise)
         while self.executor is None and (chunk := next(chunks, None)):
             started = time.monotonic()
             runs, summary = work(chunk)

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from onspec._arrays import Floats
+from onspec._arrays import Floats, numbers
 from onspec.errors import OnspecError
-from onspec.reach.layout import Layout, finite, numbers
+from onspec.reach.axes import TubeAxes, finite
 
 Draw = Callable[[Generator, int], Any]
 _RESULT = "The simulator's result"
@@ -25,12 +25,12 @@ class Simulator:
     function: Callable[..., ArrayLike]
     draws: Mapping[str, Draw]
     wants: frozenset[str]
-    layout: Layout
+    axes: TubeAxes
     batched: bool
 
     @classmethod
     def of(
-        cls, function: Callable[..., ArrayLike], inputs: Mapping[str, Any], layout: Layout, batched: bool
+        cls, function: Callable[..., ArrayLike], inputs: Mapping[str, Any], axes: TubeAxes, batched: bool
     ) -> "Simulator":
         if not callable(function) or not isinstance(inputs, Mapping):
             raise OnspecError('Give a function, then its inputs by name: simulate, {"wind": (-1, 1)}.')
@@ -38,7 +38,7 @@ class Simulator:
         try:
             signature = inspect.signature(function)
         except ValueError:  # compiled functions may have none
-            return cls(function, draws, frozenset(), layout, batched)
+            return cls(function, draws, frozenset(), axes, batched)
         offered = {"rng", "size"} if batched else {"rng"}
         wants = frozenset(offered.intersection(signature.parameters).difference(draws))
         try:
@@ -48,14 +48,14 @@ class Simulator:
                 f"The simulator cannot be called with the inputs {list(draws)}: {error}. "
                 "Name each input after one of its parameters."
             ) from None
-        return cls(function, draws, wants, layout, batched)
+        return cls(function, draws, wants, axes, batched)
 
     def run(self, rng: Generator, size: int) -> Floats:
         """New runs, (size, T, points, D)."""
         drawn = {name: draw(rng, size) for name, draw in self.draws.items()}
         extras = {name: value for name, value in (("rng", rng), ("size", size)) if name in self.wants}
         if self.batched:
-            runs = self.layout.runs(self.function(**drawn, **extras), _RESULT)
+            runs = self.axes.runs(self.function(**drawn, **extras), _RESULT)
             if len(runs) != size:
                 raise OnspecError(f"{_RESULT}: has {len(runs)} runs, but {size} were asked for.")
             return runs.copy()  # the simulator may write its next result into the same array
@@ -64,7 +64,7 @@ class Simulator:
             arguments = {name: values[run] for name, values in drawn.items()}
             try:
                 result = numbers(_RESULT, self.function(**arguments, **extras))
-                results.append(self.layout.runs(result[None], _RESULT)[0].copy())
+                results.append(self.axes.runs(result[None], _RESULT)[0].copy())
             except Exception as error:
                 error.add_note(f"The simulator's inputs were {arguments}.")
                 raise

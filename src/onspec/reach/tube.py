@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from onspec._arrays import Bools, Floats
 from onspec.errors import OnspecError
+from onspec.reach.axes import LARGEST_VALUE, TubeAxes, finite
 from onspec.reach.certificate import probability
-from onspec.reach.layout import LARGEST_VALUE, Layout, finite
 from onspec.sets.ellipsoids import Ellipsoids
 
 
@@ -65,8 +65,8 @@ class Tube:
 
         It carries a guarantee only if one is given, and that is taken on trust.
         """
-        layout = Layout.of(times, names, blocks, angles)
-        steps, dims = len(layout.times), len(layout.names)
+        axes = TubeAxes.of(times, names, blocks, angles)
+        steps, dims = len(axes.times), len(axes.names)
         if not isinstance(departure, bool | np.bool_):
             raise OnspecError("departure must be true or false.")
         if step_epsilons is not None:
@@ -74,12 +74,12 @@ class Tube:
             if step_epsilons.min() < 0 or step_epsilons.max() > 1:
                 raise OnspecError("step_epsilons must lie between 0 and 1.")
         return cls(
-            layout.times,
-            layout.names,
+            axes.times,
+            axes.names,
             _array("centers", centers, (steps, dims)),
-            _valid_shapes(_array("shapes", shapes, (steps, dims, dims), 1e50 * LARGEST_VALUE**2), layout),
-            layout.block_names,
-            layout.angle_names,
+            _valid_shapes(_array("shapes", shapes, (steps, dims, dims), 1e50 * LARGEST_VALUE**2), axes),
+            axes.block_names,
+            axes.angle_names,
             bool(departure),
             None if epsilon is None else probability("epsilon", epsilon, closed=True),
             None if beta is None else probability("beta", beta, closed=True),
@@ -102,7 +102,7 @@ class Tube:
 
     def contains(self, samples: ArrayLike) -> Bools:
         """For each run of (runs, T, D) or (runs, T, points, D): is every point inside at every step?"""
-        return np.asarray((self._sets.run_levels(self._layout.runs(samples)) <= 1).all(axis=1))
+        return np.asarray((self._sets.run_levels(self._axes.runs(samples)) <= 1).all(axis=1))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the tube as versioned JSON, which `load_tube` reads back bit for bit."""
@@ -111,12 +111,12 @@ class Tube:
         save_tube(self, path)
 
     @cached_property
-    def _layout(self) -> Layout:
-        return Layout.of(self.times, self.names, self.blocks, self.angles)
+    def _axes(self) -> TubeAxes:
+        return TubeAxes.of(self.times, self.names, self.blocks, self.angles)
 
     @cached_property
     def _sets(self) -> Ellipsoids:
-        return Ellipsoids.from_shapes(self.centers, self.shapes, self._layout.blocks, self._layout.angles)
+        return Ellipsoids.from_shapes(self.centers, self.shapes, self._axes.blocks, self._axes.angles)
 
     def __repr__(self) -> str:
         from onspec.reach.display import one_line
@@ -136,15 +136,15 @@ def _array(what: str, values: ArrayLike, shape: tuple[int, ...], largest: float 
     return np.array(array, order="C")
 
 
-def _valid_shapes(shapes: Floats, layout: Layout) -> Floats:
+def _valid_shapes(shapes: Floats, axes: TubeAxes) -> Floats:
     """The shapes, made exactly symmetric, if they are positive semi-definite but for rounding."""
 
     def refuse(bad: Bools | np.bool_, fault: str) -> None:
         if bad.any():
-            raise OnspecError(f"shapes: the one at time {layout.times[np.argmax(bad)]:g} {fault}")
+            raise OnspecError(f"shapes: the one at time {axes.times[np.argmax(bad)]:g} {fault}")
 
     between_blocks = np.ones(shapes.shape[1:], dtype=bool)
-    for block in layout.blocks:
+    for block in axes.blocks:
         rows, columns = np.ix_(block, block)
         between_blocks[rows, columns] = False
         part = shapes[:, rows, columns]

@@ -110,8 +110,8 @@ def _draw_tubes(
 
 def _paths(tube: Tube, runs: ArrayLike) -> list[tuple[Floats, str]]:
     """The first few runs, (T, points, D), with their colours and their angles on the tube's turn."""
-    shown = tube._layout.runs(runs)[:_MOST_RUNS]
-    turns = np.rint((shown - tube.centers[:, None]) / (2 * np.pi)) * tube._layout.angles
+    shown = tube._axes.runs(runs)[:_MOST_RUNS]
+    turns = np.rint((shown - tube.centers[:, None]) / (2 * np.pi)) * tube._axes.angles
     colours = [GREY if inside else RED for inside in tube.contains(shown)]
     return list(zip(shown - 2 * np.pi * turns, colours, strict=True))
 

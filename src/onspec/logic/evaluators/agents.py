@@ -17,7 +17,7 @@ from onspec.logic.evaluators.trace import BoundedTrace, as_band, as_times, signa
 from onspec.logic.syntax.expression import Expression, apply
 from onspec.logic.syntax.printing import COMPARISONS, quoted
 from onspec.logic.syntax.tree import Node, names_in, walk
-from onspec.reach.layout import LARGEST_VALUE
+from onspec.reach.axes import LARGEST_VALUE
 from onspec.reach.tube import Tube
 from onspec.sets.bounds import box_bounds
 from onspec.sets.ellipsoids import Ellipsoids

@@ -1,14 +1,14 @@
 """Signals known to lie between two bounds, and the bounds of expressions over them."""
 
 import math
-import numbers
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from onspec._arrays import Floats
+from onspec._arrays import Floats, numbers
 from onspec.errors import OnspecError, did_you_mean
 from onspec.logic.compiler.instructions import PRECISION, SINGLE_PRECISION
 from onspec.logic.compiler.program import compile_program, unknown_signal
@@ -91,7 +91,7 @@ def as_parameters(formula: Node, given: Mapping[str, float] | None) -> dict[str,
     for name, value in (given or {}).items():
         if name not in names:
             raise OnspecError(f"The formula has no parameter {name}.{did_you_mean(str(name), names)}")
-        if not isinstance(value, numbers.Real) or math.isnan(value):
+        if not isinstance(value, Real) or math.isnan(value):
             raise OnspecError(f"The parameter {name} must be a number, not {value!r}.")
     return {name: float(value) for name, value in (given or {}).items()}
 
@@ -107,7 +107,7 @@ def as_times(times: Any) -> tuple[Floats, float]:
     if dtype.kind in "mM":
         origin = np.datetime64(0, "s") if dtype.kind == "M" else np.timedelta64(0, "s")
         times = (np.asarray(times) - origin) / np.timedelta64(1, "s")
-    stamps = _floats("times", times)
+    stamps = numbers("times", times, numerals=False)
     if stamps.ndim != 1 or not len(stamps):
         raise OnspecError(f"times must be a row of at least one number, not of shape {stamps.shape}.")
     if not ((rising := stamps[1:] > stamps[:-1]).all() and np.isfinite(stamps[[0, -1]]).all()):
@@ -123,7 +123,11 @@ def as_times(times: Any) -> tuple[Floats, float]:
 def as_band(what: str, value: Any, count: int) -> Band:
     """(lower, upper) from an array or a pair of arrays."""
     paired = isinstance(value, tuple) and len(value) == 2 and hasattr(value[0], "__len__")
-    lower, upper = (_floats(what, side) for side in value) if paired else (_floats(what, value),) * 2
+    lower, upper = (
+        (numbers(what, side, numerals=False) for side in value)
+        if paired
+        else (numbers(what, value, numerals=False),) * 2
+    )
     for side in (lower, upper):
         if side.shape != (count,):
             raise OnspecError(
@@ -133,13 +137,3 @@ def as_band(what: str, value: Any, count: int) -> Band:
     if paired and (crossed := lower > upper).any():
         raise OnspecError(f"{what} has its lower bound above its upper bound at index {np.argmax(crossed)}.")
     return lower, upper
-
-
-def _floats(what: str, value: Any) -> Floats:
-    try:
-        if np.asarray(value).dtype.kind in "biufO":
-            masked = hasattr(value, "filled")
-            return np.asarray(value.astype(np.float64).filled(np.nan) if masked else value, np.float64)
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise OnspecError(f"{what} must be real numbers, with NaN for what is unknown.")

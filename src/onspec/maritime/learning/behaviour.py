@@ -14,11 +14,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from onspec._arrays import Floats, Ints
+from onspec._arrays import Floats, Ints, numbers
 from onspec._kernel import inlined, kernel
 from onspec.errors import OnspecError
 from onspec.maritime.feeds.geodesy import offset
-from onspec.maritime.rules.numbers import numbers
 
 FEATURES = ("manoeuvring", "straying", "interval")
 LIMITS = ((0.003, 0.06), (0.1, 3.0), (10.0, 100.0))  # beyond these a feature says nothing more

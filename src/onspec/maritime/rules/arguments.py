@@ -5,9 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from onspec._arrays import Floats
+from onspec._arrays import Floats, numbers
 from onspec.errors import OnspecError
-from onspec.maritime.rules.numbers import numbers
 from onspec.maritime.rules.prediction import AGE, COLUMNS, RADIUS, SCALES, SPEED
 from onspec.maritime.rules.sizing import Sizing
 

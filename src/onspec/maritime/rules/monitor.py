@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from onspec._arrays import Floats
+from onspec._arrays import Floats, numbers
 from onspec.errors import OnspecError
 from onspec.maritime.rules.arguments import detailed, flattened, path, states
 from onspec.maritime.rules.bank import TubeBank, as_bank, centres
-from onspec.maritime.rules.numbers import numbers
 from onspec.maritime.rules.plan import NOW, Plan, make_plan, sample_times
 from onspec.maritime.rules.prediction import RADIUS, predict_positions
 from onspec.maritime.rules.results import Approach, Assessment, Interval

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from onspec._arrays import Floats
+from onspec._arrays import Floats, numbers
 from onspec._kernel import kernel
 from onspec.errors import OnspecError
-from onspec.maritime.rules.numbers import numbers
 
 _LARGEST_LOG_SCALE = 50.0
 _LOW, _HIGH, _UNKNOWN, _POWERS = range(4)

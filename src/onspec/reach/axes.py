@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from onspec._arrays import Bools, Floats
+from onspec._arrays import Bools, Floats, numbers
 from onspec.errors import OnspecError, did_you_mean
 from onspec.sets.ellipsoids import Blocks
 
@@ -17,7 +17,7 @@ LARGEST_VALUE = 1e100  # its square, and sums of those, must not overflow
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class TubeAxes:
     """times (T,) in seconds; D names; the dimensions of each block; angles (D,), a mask."""
 
     times: Floats
@@ -32,8 +32,8 @@ class Layout:
         names: Sequence[str],
         blocks: Sequence[Sequence[str]] | None,
         angles: Sequence[str],
-    ) -> "Layout":
-        """The layout that a user describes, checked."""
+    ) -> "TubeAxes":
+        """The axes that a user describes, checked."""
         stamps = np.array(finite("times", times))
         if stamps.ndim != 1 or not len(stamps) or (np.diff(stamps) <= 0).any():
             raise OnspecError("times must be a list of seconds, one for each step, in increasing order.")
@@ -76,19 +76,6 @@ class Layout:
                 "went wrong would flatter the certificate."
             )
         return runs
-
-
-def numbers(what: str, values: object) -> Floats:
-    """A rectangular array of real numbers, as floats."""
-    if np.ma.isMaskedArray(values):
-        values = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        raise OnspecError(f"{what}: the rows differ in length; they must form a rectangular array.") from None
-    if array.dtype.kind not in "biuf":
-        raise OnspecError(f"{what}: must be an array of real numbers.")
-    return array.astype(float, copy=False)
 
 
 def finite(what: str, values: object, largest: float = LARGEST_VALUE) -> Floats:
