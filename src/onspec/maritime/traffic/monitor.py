@@ -2,11 +2,9 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from onspec._arrays import Bools, Floats, Ints
 from onspec.errors import OnspecError
@@ -15,12 +13,16 @@ from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.monitor import EncounterMonitor
 from onspec.maritime.rules.prediction import TIME_NOISE
 from onspec.maritime.rules.rules import Rules
+from onspec.maritime.traffic.doubts import Doubts
 from onspec.maritime.traffic.encounters import OpenEncounters, merged
 from onspec.maritime.traffic.events import LOST, Event
+from onspec.maritime.traffic.faults import Faults
 from onspec.maritime.traffic.fleet import Fleet, Records, close_range
 from onspec.maritime.traffic.looks import Looks, take_looks
-from onspec.maritime.traffic.own_ship import Own
+from onspec.maritime.traffic.own_ship import Own, Viewpoint
 from onspec.maritime.traffic.search import near_pairs, pairs_after_each_report
+from onspec.maritime.traffic.status import UNHEARD, Snapshot, statuses
+from onspec.maritime.traffic.ticks import TickClock
 
 MAX_TARGETS = 100_000
 
@@ -31,20 +33,6 @@ _LOOKS_AT_ONCE = 1 << 15
 _MOST_BEHIND = 30.0  # a report further behind the clock means that the clock has stepped back (s)
 _LEAST_MEMORY = 60.0  # a lost vessel is listed for long enough that a person sees it (s)
 _SLOT = (1 << 32) - 1
-
-
-@dataclass(frozen=True, eq=False)
-class Snapshot:
-    """How things stand at one time."""
-
-    time: float
-    own: int | None
-    faults: tuple[str, ...]  # of own_lost, feed_lost and overflow
-    vessels: Records  # of dtype VESSEL
-    # One a vessel: own, lost, stale, unknown, encounter, alarm (no event yet), no_guarantee or clear.
-    status: NDArray[np.str_]
-    encounters: Records  # those open, of dtype ENCOUNTER
-    looks: Looks  # one for every target of an own ship; else one for every open encounter
 
 
 class TrafficMonitor:
@@ -78,7 +66,7 @@ class TrafficMonitor:
                 f"The rules look {ahead:g} s ahead, but a tube ends after {shortest:g} s. "
                 "Give --rules and --tubes that suit each other."
             )
-        self.rules, self.own, self.observer, self._share = rules, own, observer, share
+        self.rules, self.observer, self._share = rules, observer, share
         self._uncertain_pairs = (
             EncounterMonitor(bank, rules, ego_tubes=bank) if bank.tubes[0].departure else self.pairs
         )
@@ -91,12 +79,21 @@ class TrafficMonitor:
         self._close = close_range(rules)
         self._planar = False
         self._refused = 0
-        self._faults: list[str] = []
-        self._in_doubt: set[tuple[str, int, int]] = set()  # the event told, the ego and the other
+        self._clock, self._view, self._faults = TickClock(rules.step), Viewpoint(own), Faults()
+        self._doubts = Doubts(rules)
+        self._interrupted: set[int] = set()  # the vessels that were lost in an encounter
         self._assessed: Ints = np.empty(0, np.int64)  # the vessels that the last tick took in
-        self.ego: int | None = None
         self.went_stale = 0  # how often a vessel has, near or far
-        self._now = self._next_tick = self._feed_lost_at = self._own_lost_at = -math.inf
+        self._feed_lost_at = -math.inf
+
+    @property
+    def own(self) -> Own:
+        return self._view.own
+
+    @property
+    def ego(self) -> int | None:
+        """The own ship's id, once she has been heard."""
+        return self._view.ego
 
     @property
     def kinds(self) -> tuple[str, ...]:
@@ -112,12 +109,12 @@ class TrafficMonitor:
         events, start = [], 0
         rows, self._planar = self._fleet.describe(reports), self._planar or reports.planar
         while start < len(rows):
-            if reports.time[start] < self._now - self._slack:
+            if reports.time[start] < self._clock.now - self._slack:
                 events += self._start_afresh(float(reports.time[start]))
             events += self.advance(float(reports.time[start]))
             stamps = reports.time[start : start + _REPORTS_AT_ONCE]
-            times = np.maximum.accumulate(np.maximum(stamps, self._now))
-            breaks = (times > self._next_tick) | (stamps < times - self._slack)
+            times = np.maximum.accumulate(np.maximum(stamps, self._clock.now))
+            breaks = (times > self._clock.next_tick) | (stamps < times - self._slack)
             count = int(breaks.argmax()) or len(stamps)
             events += self._take(rows[start : start + count], times[:count])
             start += count
@@ -125,19 +122,16 @@ class TrafficMonitor:
 
     def advance(self, time: float) -> list[Event]:
         """Let the clock run to `time`, through the ticks before it."""
-        events, step = [], self.rules.step
-        if self._now == -math.inf:
-            self._feed_lost_at, self._own_lost_at = time + self._patience, time + self.rules.t_end
-        while self._next_tick < time:
-            if self._now == -math.inf or ("feed_lost" in self._faults and not self._fleet):
-                self._next_tick = max(math.ceil(time / step) * step, time)  # nothing can happen until then
+        events, clock = [], self._clock
+        if not clock.started:
+            self._feed_lost_at, self._view.lost_at = time + self._patience, time + self.rules.t_end
+        while clock.next_tick < time:
+            if not clock.started or ("feed_lost" in self._faults and not self._fleet):
+                clock.skip_ticks_before(time)  # nothing can happen until then
             else:
-                self._now = self._next_tick
-                self._next_tick = max(
-                    (round(self._now / step) + 1) * step, math.nextafter(self._now, math.inf)
-                )
+                clock.tick()
                 events += self._tick()
-        self._now = max(self._now, time)
+        clock.now = max(clock.now, time)
         return events
 
     def finish(self) -> list[Event]:
@@ -145,17 +139,20 @@ class TrafficMonitor:
 
         Reports that come after it are a new run.
         """
-        if self._now == -math.inf:
+        if not self._clock.started:
             return []
-        events = self._tick(regular=self._now == self._next_tick) + self._open.close("open", self._now)
-        self._faults = []
+        events = self._tick(regular=self._clock.now == self._clock.next_tick) + self._open.close(
+            "open", self._clock.now
+        )
+        self._faults = Faults()
         self._forget_all()
         return events
 
-    def snapshot(self) -> Snapshot:
-        vessels, now = self._fleet.vessels, self._now
+    def snapshot(self, blind: bool = False) -> Snapshot:
+        """How things stand now. `blind`: the caller knows of a fault that leaves no target clear."""
+        vessels, now, has_own = self._fleet.vessels, self._clock.now, self._view.has_own
         heard, keys = np.flatnonzero(vessels["heard"]), self._open.keys
-        own = heard[vessels["ego"][heard] & self._has_own]
+        own = heard[vessels["ego"][heard] & has_own]
         own = own[np.argsort(vessels["fix_time"][own])[-1:]]
         if len(own):
             heard = heard[
@@ -167,45 +164,36 @@ class TrafficMonitor:
         looks = take_looks(monitor, time, ego, other, planar=self._planar, tick=False)
         looks.held[:] = np.isin(keys, self._open.keys)
 
-        def of_others(flags: Bools) -> Bools:
-            return np.isin(heard, keys[flags] & _SLOT)
-
-        listed, bank = vessels.take(heard), self.pairs.bank
-        own_unknown = not len(own) or now > vessels["lost_at"][own[0]] or np.isnan(ego["speed"]).any()
-        # With no own ship, nothing is known of a newcomer's pairs until the next tick.
-        unassessed = ~np.isin(listed["vessel"], self._assessed) & (now <= listed["stale_at"])
-        states = {
-            "lost": now > listed["lost_at"],
-            "own": np.isin(heard, own),
-            "unknown": np.isnan(listed["speed"]) | (own_unknown if self._has_own else unassessed),
-            "stale": (now > listed["stale_at"]) | of_others(looks.stale),
-            "encounter": of_others(looks.held),
-            "alarm": of_others(looks.alarm),
-            "no_guarantee": of_others(np.isnan(looks.epsilon))
-            if self._has_own
-            else (bank.band(listed["speed"]) < 0) | (bank.epsilon is None),
-        }
-        status = np.select(list(states.values()), list(states), "clear")
-        return Snapshot(now, self.ego, tuple(self._faults), listed, status, self._open.records.copy(), looks)
-
-    @property
-    def _has_own(self) -> bool:
-        return self.own not in ("all", None)
+        listed, bank, is_own = vessels.take(heard), self.pairs.bank, np.isin(heard, own)
+        looked_at = np.searchsorted(heard, keys & _SLOT)
+        if has_own:
+            own_unknown = not len(own) or now > vessels["lost_at"][own[0]] or np.isnan(ego["speed"]).any()
+            unassessed, uncertified = np.full(len(heard), own_unknown), np.zeros(len(heard), bool)
+        else:  # nothing is known of a newcomer's pairs until the next tick
+            unassessed = ~np.isin(listed["vessel"], self._assessed) & (now <= listed["stale_at"])
+            uncertified = (bank.band(listed["speed"]) < 0) | (bank.epsilon is None)
+        status = statuses(now, listed, is_own, looks, looked_at, unassessed, uncertified)
+        if blind:
+            status[np.isin(status, ("clear", "no_guarantee"))] = "unknown"
+        interrupted = np.isin(listed["vessel"], list(self._interrupted)) & np.isin(status, UNHEARD) & ~is_own
+        return Snapshot(
+            now, self._planar, self.ego, tuple(self._faults.present), listed, is_own, status, interrupted,
+            self._open.records.copy(), looks, looked_at,
+        )  # fmt: skip
 
     def _take(self, rows: Records, times: Floats) -> list[Event]:
         """Take in reports that no tick separates."""
         events = self._fault("feed_lost", False, float(times[0]))
-        self._now, self._feed_lost_at = float(times[-1]), float(times[-1]) + self._patience
+        self._clock.now, self._feed_lost_at = float(times[-1]), float(times[-1]) + self._patience
         kept, slots = self._fleet.admit(rows, self._planar)
         rows, times = rows.take(kept), times[kept]
-        if self.own != "all" and len(fixes := np.flatnonzero(rows["ego"])):
-            self.ego = int(rows["vessel"][fixes[0]])
-            events += self._fault("own_lost", False, float(times[fixes[0]]))
-            self.ego, self._own_lost_at = int(rows["vessel"][fixes[-1]]), float(rows["lost_at"][fixes[-1]])
-            if self.own is None:
-                self.own = "own"
-                events += self._open.close("dropped", float(times[fixes[0]]))
-        if not self._has_own:
+        if len(fixes := self._view.fixes(rows)):
+            undecided, first = self.own is None, float(times[fixes[0]])
+            self._view.take(rows[fixes[0]])
+            events += self._fault("own_lost", False, first)
+            events += self._open.close("dropped", first) if undecided else []
+            self._view.take(rows[fixes[-1]])
+        if not self._view.has_own:
             self._fleet.vessels.put(slots, rows)
             return events
         pool = self._fleet.store(slots, rows)
@@ -213,48 +201,28 @@ class TrafficMonitor:
         return events + self._look(pool, ego << 32 | other, ego_row, other_row, times[report], tick=False)
 
     def _tick(self, regular: bool = True) -> list[Event]:
-        now, vessels = self._now, self._fleet.vessels
+        now, vessels = self._clock.now, self._fleet.vessels
         # A refused vessel may not report for minutes, so the fault lasts until there is room for it.
         overflow = self.refused > self._refused or ("overflow" in self._faults and self._fleet.full)
         events = [
             *self._fault("feed_lost", now > self._feed_lost_at, now),
-            *self._fault("own_lost", self._has_own and now > self._own_lost_at, now),
+            *self._fault("own_lost", self._view.has_own and now > self._view.lost_at, now),
             *self._fault("overflow", overflow, now),
         ]
         part, parts = self._share
-        egos = vessels["ego"].copy() if self._has_own else np.arange(len(vessels)) % parts == part
+        egos = vessels["ego"].copy() if self._view.has_own else np.arange(len(vessels)) % parts == part
         keys = merged(near_pairs(vessels, egos, now, self._close), self._open.keys)
         events += self._look(vessels, keys, keys >> 32, keys & _SLOT, np.full(len(keys), now), tick=regular)
-        events += self._newly_in_doubt(egos) if self._has_own else []
+        events += self._doubts.new(vessels, egos, now) if self._view.has_own else []
         fresh = vessels["heard"] & (vessels["stale_at"] >= now - self.rules.step)
         self.went_stale += int((fresh & (vessels["stale_at"] < now)).sum())
         self._assessed = vessels["vessel"][fresh & (vessels["stale_at"] >= now)]
         self._fleet.forget(lost_before=now - max(self._patience, _LEAST_MEMORY))
         self._refused = self.refused
-        return events
-
-    def _newly_in_doubt(self, egos: Bools) -> list[Event]:
-        """An own ship's targets that may be within reach and cannot be assessed, once for each spell."""
-        vessels, now, rules = self._fleet.vessels, self._now, self.rules
-        stale, no_speed = now > vessels["stale_at"], np.isnan(vessels["speed"])
-        speed = np.where(no_speed, rules.v_max, vessels["speed"])
-        reach = np.where(no_speed, speed * (rules.t_h + rules.t_end), vessels["reach"])
-        reach += speed * (now - vessels["fix_time"])
-        events, told, self._in_doubt = [], self._in_doubt, set()
-        for slot in np.flatnonzero(egos & vessels["heard"] & (now <= vessels["lost_at"])):
-            ego = vessels[slot]
-            others = vessels["heard"] & ~egos & (vessels["vessel"] != ego["vessel"])
-            others &= ~(vessels["own"] & ego["echo"])
-            matters = np.linalg.norm(vessels["point"] - ego["point"], axis=1) <= reach + reach[slot]
-            matters &= vessels["active"] | ego["active"] | no_speed | no_speed[slot]
-            matters |= np.isin(vessels["vessel"], [other for *_, other in told])  # or it might be told twice
-            too_old = stale | stale[slot]
-            for other in np.flatnonzero(others & matters & (too_old | no_speed | no_speed[slot])):
-                name = "stale" if too_old[other] else "unknown"
-                doubt = name, int(ego["vessel"]), int(vessels["vessel"][other])
-                self._in_doubt.add(doubt)
-                if doubt not in told:
-                    events.append(Event(name, now, *doubt[1:]))
+        if self._interrupted:
+            unheard = (now > np.minimum(vessels["stale_at"], vessels["lost_at"])) | np.isnan(vessels["speed"])
+            unheard |= "own_lost" in self._faults
+            self._interrupted &= set(vessels["vessel"][vessels["heard"] & unheard].tolist())
         return events
 
     def _look(
@@ -265,7 +233,7 @@ class TrafficMonitor:
         events: list[Event] = []
         exact = (
             self._known_exactly(rows[["own", "fix_time"]].take(egos), times)
-            if self._has_own
+            if self._view.has_own
             else np.zeros(len(keys), bool)
         )
         cuts = {
@@ -280,29 +248,24 @@ class TrafficMonitor:
             events += self._open.follow(keys[part], looks)
             if self.observer:
                 self.observer(looks)
+        self._interrupted.update(event.other for event in events if event.event == "lost" and event.other)
         return events
 
     def _known_exactly(self, egos: Records, times: Floats) -> Bools:
         """Only an own ship with a fresh fix is; any other ego is as uncertain as a target."""
         fresh: Bools = egos["own"] & (times - egos["fix_time"] <= self.rules.step)
-        return fresh & self._has_own
+        return fresh & self._view.has_own
 
     def _fault(self, name: str, present: bool, time: float) -> list[Event]:
-        if present == (name in self._faults):
-            return []
-        self._faults = (
-            [*self._faults, name] if present else [fault for fault in self._faults if fault != name]
-        )
-        ended = "overflow_over" if name == "overflow" else name.replace("lost", "back")
-        return [Event(name if present else ended, time, self.ego)]
+        return self._faults.set(name, present, time, self.ego)
 
     def _start_afresh(self, time: float) -> list[Event]:
         """The clock has stepped back, so no age can be trusted."""
-        events = [*self._open.close("lost", self._now, LOST), Event("clock_step", time, self.ego)]
+        events = [*self._open.close("lost", self._clock.now, LOST), Event("clock_step", time, self.ego)]
         self._forget_all()
         return events
 
     def _forget_all(self) -> None:
         self._fleet.forget(lost_before=math.inf)
-        self._in_doubt, self._assessed = set(), self._assessed[:0]
-        self._now = self._next_tick = -math.inf
+        self._doubts, self._interrupted, self._assessed = Doubts(self.rules), set(), self._assessed[:0]
+        self._clock.stop()

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from onspec._arrays import Bools
-from onspec.maritime.feeds.reports import vessel_id
 from onspec.maritime.traffic.events import clock, guarantee
 from onspec.maritime.traffic.fleet import Records
 from onspec.maritime.traffic.live.watch import Told, Watch
@@ -21,12 +20,11 @@ _FARTHEST_CENTRE = 100_000.0  # from the middle of the traffic, before the plan 
 
 
 class Painter:
-    """Remembers what a snapshot does not: the latest events, and who was lost in an encounter."""
+    """Remembers what a snapshot does not: the latest events, and where the plan is centred."""
 
     def __init__(self, watch: Watch, source: str) -> None:
         self._watch, self._source = watch, words.inert(source)
         self._events = deque[str](maxlen=_MOST_EVENTS)
-        self._interrupted: set[int] = set()
         self._centre: Records | None = None
         rules, bank = watch.monitor.rules, watch.monitor.pairs.bank
         shortest = min(tube.times[-1] for tube in bank.tubes)
@@ -41,16 +39,10 @@ class Painter:
 
     def note(self, events: list[Told]) -> None:
         self._events.extendleft(map(words.sentence, events[-_MOST_EVENTS:]))
-        self._interrupted.update(vessel_id(told["other"]) for told in events if told["event"] == "lost")
 
     def paint(self) -> Picture:
-        watch, snapshot = self._watch, self._watch.monitor.snapshot()
-        units, vessels = words.Units(watch.planar), snapshot.vessels
-        if watch.blind:
-            snapshot.status[np.isin(snapshot.status, ("clear", "no_guarantee"))] = "unknown"
-        is_own = (vessels["vessel"] == snapshot.own) & vessels["ego"] & (not watch.every_pair)
-        unheard = vessels["vessel"][np.isin(snapshot.status, ("lost", "stale", "unknown")) & ~is_own]
-        self._interrupted &= set(unheard.tolist())
+        watch, snapshot = self._watch, self._watch.snapshot()
+        units, vessels, is_own = words.Units(watch.planar), snapshot.vessels, snapshot.is_own
         faults = {name: watch.faults.get(name) for name in (*watch.faults, *snapshot.faults)}
         if not (faults or (len(vessels) if watch.every_pair else is_own.any())):
             faults["waiting"] = None
@@ -74,7 +66,7 @@ class Painter:
             picture |= {"time": snapshot.time, "clock": shown if watch.planar else f"{shown} UTC"}
         if not len(vessels):
             return picture | {"own": None, "rows": [], "marks": []}
-        rows = TargetRows(watch, snapshot, is_own, self._choose_centre(vessels, is_own), self._interrupted)
+        rows = TargetRows(watch, snapshot, self._choose_centre(vessels, is_own))
         return picture | rows.traffic(self._ahead)
 
     def _choose_centre(self, vessels: Records, is_own: Bools) -> Records:

@@ -1,44 +1,40 @@
-"""The traffic of one snapshot, laid out around a centre and put in order of urgency."""
+"""The traffic of one snapshot, laid out around a centre."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from onspec._arrays import Bools, Floats, Ints
+from onspec._arrays import Floats, Ints
 from onspec.maritime.traffic.fleet import Records
 from onspec.maritime.traffic.live.watch import Watch
 from onspec.maritime.traffic.looks import take_looks
-from onspec.maritime.traffic.monitor import Snapshot
+from onspec.maritime.traffic.status import Snapshot
+from onspec.maritime.traffic.urgency import by_urgency
 from onspec.views.live import words
 from onspec.views.replay_text import risk
 
 Row = dict[str, Any]
 
 MOST_ROWS = 200
-_CLOSING, _INTERRUPTED, _PARTING, _IN_DOUBT, _OTHER = range(5)
 _LARGEST = 1e9  # stands for an infinite robustness, which JSON has no number for
 
 
 class TargetRows:
-    """`interrupted` are the vessels that were lost in an encounter. Places are metres east and north."""
+    """Places are metres east and north of the centre."""
 
-    def __init__(
-        self, watch: Watch, snapshot: Snapshot, is_own: Bools, centre: Records, interrupted: set[int]
-    ) -> None:
-        self._watch, self._snapshot, self._is_own, self._interrupted = watch, snapshot, is_own, interrupted
+    def __init__(self, watch: Watch, snapshot: Snapshot, centre: Records) -> None:
+        self._watch, self._snapshot, self._is_own, self._centre = watch, snapshot, snapshot.is_own, centre[0]
         self._units, vessels = words.Units(watch.planar), snapshot.vessels
         centres = centre.repeat(len(vessels))
         centres["fix_time"] = snapshot.time  # only its place counts, and the clock may have stepped back
         pairs = np.full(len(vessels), snapshot.time), centres, vessels
         self._seen = take_looks(watch.monitor.pairs, *pairs, planar=watch.planar, tick=False).arguments
-        velocity = np.nan_to_num(self._seen["other"][:, 3:])
-        run = np.where(snapshot.status == "lost", 0, self._seen["age"])  # a lost one stays where it was heard
-        self._states = np.column_stack([self._seen["other"][:, :2] + velocity * run[:, None], velocity])
+        self._states = snapshot.states(self._centre)
 
     def traffic(self, ahead: Floats) -> dict[str, Any]:
         """The most urgent targets as rows, with their sets at these times, and the others as bare marks."""
-        listed, looks = self._most_urgent()
+        listed, looks = (order[:MOST_ROWS] for order in by_urgency(self._snapshot, self._centre))
         rows = [self._row(index) for index in listed.tolist()]
         self._add_sets(rows, listed, ahead)
         self._add_looks([rows[at] for at in np.flatnonzero(looks >= 0)], looks[looks >= 0])
@@ -49,33 +45,11 @@ class TargetRows:
         own = self._row(int(self._is_own.argmax())) if self._is_own.any() else None
         return {"own": own, "rows": rows, "marks": list(marks)}
 
-    def _most_urgent(self) -> tuple[Ints, Ints]:
-        """Each row's vessel, and its look or -1. Within a rank, the soonest or else the nearest is first."""
-        vessels, looks, is_own = self._snapshot.vessels, self._snapshot.looks, self._is_own
-        order = np.lexsort((vessels["own"], vessels["vessel"]))
-        looked = order[np.searchsorted(vessels["vessel"][order], looks.other["vessel"])]
-        alone = np.setdiff1d(np.flatnonzero(~is_own), looked)
-        listed = np.concatenate([looked, alone])
-        look = np.concatenate([np.arange(len(looked)), np.full(len(alone), -1)])
-
-        distance = np.hypot(*self._states[listed, :2].T)
-        reach = vessels["reach"] + np.nan_to_num(vessels["speed"]) * self._seen["age"]
-        near = distance <= reach[listed] + (reach[is_own].sum() if is_own.any() else math.inf)
-        rank = np.where((self._snapshot.status[listed] != "clear") & near, _IN_DOUBT, _OTHER)
-        rank[np.isin(vessels["vessel"][listed], list(self._interrupted))] = _INTERRUPTED
-        alarms = np.flatnonzero(looks.held | looks.alarm)
-        offset, velocity = looks.relative_motion(alarms)
-        tcpa = -(offset * velocity).sum(axis=1) / np.maximum((velocity**2).sum(axis=1), 1e-12)
-        rank[alarms] = np.where(tcpa > 0, _CLOSING, _PARTING)
-        distance[alarms] = np.where(tcpa > 0, tcpa, np.hypot(*offset.T))
-        first = np.lexsort((distance, rank))[:MOST_ROWS]
-        return listed[first], look[first]
-
     def _row(self, index: int) -> Row:
         vessel = self._snapshot.vessels[index]
         fixed, heading = float(vessel["fix_time"]), float(vessel["heading"])
         label, name = self._names(int(vessel["vessel"]))
-        interrupted = int(vessel["vessel"]) in self._interrupted
+        interrupted = self._snapshot.interrupted[index]
         return {
             "key": label,
             "id": label,

@@ -189,5 +189,5 @@ def test_what_is_remembered_does_not_grow_as_vessels_come_and_go():
         lines = timed_lines(ships, 900, OWN, start=START + 901 * hour)
         painter.note(feed(watch, [(START, line) for _, line in lines]))
         painter.paint()
-        sizes.append(len(pickle.dumps((watch.monitor, painter._events, painter._interrupted))))
+        sizes.append(len(pickle.dumps((watch.monitor, painter._events))))
     assert sizes[3] < sizes[1] + 100

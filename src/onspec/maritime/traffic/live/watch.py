@@ -15,9 +15,11 @@ from onspec.maritime.feeds.reports import Reports
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.rules import Rules
 from onspec.maritime.traffic.events import Event
+from onspec.maritime.traffic.faults import end_of
 from onspec.maritime.traffic.live.refusals import Refusals
 from onspec.maritime.traffic.monitor import TrafficMonitor
 from onspec.maritime.traffic.own_ship import Own
+from onspec.maritime.traffic.status import Snapshot
 
 MAX_TARGETS = 10_000
 Told = dict[str, Any]  # an event, as its JSON line has it
@@ -49,10 +51,9 @@ class Watch:
         """Whether there is no own ship to see the encounters from."""
         return self.monitor.own in ("all", None)
 
-    @property
-    def blind(self) -> bool:
-        """Whether a fault that the monitor cannot know of leaves no target clear."""
-        return self._stuck or "own_lost" in self.faults
+    def snapshot(self) -> Snapshot:
+        """The monitor's, in which no target is clear during a fault that the monitor cannot know of."""
+        return self.monitor.snapshot(blind=self._stuck or "own_lost" in self.faults)
 
     def take(self, arrival: Arrival) -> list[Told]:
         if math.isnan(self._received):
@@ -152,7 +153,7 @@ class Watch:
             return []
         if reason is None:
             del self.faults[name]
-            return [self.notice(name.replace("lost", "back"))]
+            return [self.notice(end_of(name))]
         self.faults[name] = reason
         return [self.notice(name, reason=reason)]
 
