@@ -9,7 +9,7 @@ from maritime.rules.oracle import STATE, near_miss, random_tube, ship
 from onspec import OnspecError, Tube
 from onspec.maritime import EncounterMonitor, Rules, TubeBank, default_bank
 from onspec.maritime.rules.baselines import tcpa_margins
-from onspec.maritime.rules.scene import assess_pairs
+from onspec.maritime.rules.pair_bounds import assess_pairs
 
 OWN = ship(0, 0, 0, 5)
 

@@ -20,7 +20,7 @@ from onspec.maritime.learning.hindsight import SPEED, STOPPED, Stretch, stretche
 from onspec.maritime.learning.learn import check_seed, is_learnable, shown, was_learned_from
 from onspec.maritime.learning.widths import BLOCKS
 from onspec.maritime.learning.windows import STEP, Draw, Windows, can_be_judged, ticks
-from onspec.maritime.review.audit_alarms import Complexes, Judge, Tally
+from onspec.maritime.review.audit_alarms import AlarmScorer, Complexes, Tally
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.rules import Rules
 from onspec.maritime.rules.table import STATE
@@ -74,8 +74,8 @@ def audit_files(
     ahead = _certified_ahead(bank)
     run = RecordedRun.read(paths, options, own, executor)
     traffic, whose, executor = run.traffic, run.own, run.executor
-    judges = [Judge(bank, rules, whose, share) for share in run.shares]
-    longest, watched = float(judges[0].monitor.pairs.times[-1]), 0
+    scorers = [AlarmScorer(bank, rules, whose, share) for share in run.shares]
+    longest, watched = float(scorers[0].monitor.pairs.times[-1]), 0
     if longest > ahead:
         raise OnspecError(
             f"The rules look {longest:g} s ahead, and the bank is certified for {ahead:g} s. "
@@ -88,17 +88,17 @@ def audit_files(
         under_way.offer(stretch, rows, moments)
         everyone.offer(stretch, rows, moments)
         watched += _ticks_on_watch(stretch, whose, rows[can_be_judged(stretch, rows, moments, longest)])
-        judges, met = map(
-            list, zip(*map_in_order(_follow, [(j, stretch) for j in judges], executor), strict=True)
+        scorers, met = map(
+            list, zip(*map_in_order(_follow, [(j, stretch) for j in scorers], executor), strict=True)
         )
         places = np.unique(np.concatenate(met))
         meeting.offer(stretch, places.real.astype(np.int64), places.imag.copy())
-    run.check_own_was_heard(judges[0].monitor.ego, own)
+    run.check_own_was_heard(scorers[0].monitor.ego, own)
 
-    tally, hours = sum((judge.tally for judge in judges), Tally()), watched * STEP / 3600
+    tally, hours = sum((scorer.tally for scorer in scorers), Tally()), watched * STEP / 3600
     figures, headline = _coverage_figures(bank, traffic.ledger, under_way, everyone, meeting)
     figures |= {
-        "own": "all" if whose == "all" else traffic.ledger.label(judges[0].monitor.ego or 0),
+        "own": "all" if whose == "all" else traffic.ledger.label(scorers[0].monitor.ego or 0),
         "looks": {"judged": tally.judged, "unjudged": tally.unjudged, "true": int(tally.raised[0])},
         "true_encounters": int(tally.leads[0].sum()),
         "hours_under_way": hours,
@@ -108,9 +108,9 @@ def audit_files(
     return Audit(figures, bank, traffic.ledger, headline)
 
 
-def _follow(work: tuple[Judge, Stretch]) -> tuple[Judge, Complexes]:
-    judge, stretch = work
-    return judge, judge.follow(stretch)
+def _follow(work: tuple[AlarmScorer, Stretch]) -> tuple[AlarmScorer, Complexes]:
+    scorer, stretch = work
+    return scorer, scorer.follow(stretch)
 
 
 def _ticks_on_watch(stretch: Stretch, whose: Own, rows: Ints) -> int:

@@ -64,7 +64,7 @@ class Tally:
         }
 
 
-class Judge:
+class AlarmScorer:
     """A traffic monitor whose looks on the even clock are judged. It can travel between stretches."""
 
     def __init__(self, bank: TubeBank, rules: Rules, own: Own, share: tuple[int, int]) -> None:

@@ -4,7 +4,7 @@ from numpy.typing import ArrayLike
 
 from onspec._arrays import Floats
 from onspec.maritime.rules.arguments import states
-from onspec.maritime.rules.plan import NOW, make_plan
+from onspec.maritime.rules.bound_formulas import NOW, bind
 from onspec.maritime.rules.rules import Rules, role_formulas, sectors_of
 
 
@@ -18,7 +18,7 @@ def tcpa_margins(ego: ArrayLike, other: ArrayLike, rules: Rules) -> dict[str, Fl
         for kind in role_formulas(rules)
         if f"{kind}_bearing" in sectors_of(rules)
     }
-    plan = make_plan(rules, formulas, None, None, NOW)
+    bound = bind(rules, formulas, None, None, NOW)
     return {
-        kind: bounds.lower for kind, bounds in plan.run(states("ego", ego), states("other", other)).items()
+        kind: bounds.lower for kind, bounds in bound.run(states("ego", ego), states("other", other)).items()
     }

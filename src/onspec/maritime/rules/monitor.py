@@ -11,7 +11,7 @@ from onspec._arrays import Floats, numbers
 from onspec.errors import OnspecError
 from onspec.maritime.rules.arguments import detailed, flattened, path, states
 from onspec.maritime.rules.bank import TubeBank, as_bank, centres
-from onspec.maritime.rules.plan import NOW, Plan, make_plan, sample_times
+from onspec.maritime.rules.bound_formulas import NOW, BoundFormulas, bind, sample_times
 from onspec.maritime.rules.prediction import RADIUS, predict_positions
 from onspec.maritime.rules.results import Approach, Assessment, Interval
 from onspec.maritime.rules.rules import Rules, changed, encounter_formulas, path_formulas, role_formulas
@@ -19,7 +19,7 @@ from onspec.reach.tube import Tube
 from onspec.sets.plane import PAD, outline
 
 Maybe = ArrayLike | None
-_MOST_PLANS = 64
+_MOST_KEPT = 64
 
 
 class EncounterMonitor:
@@ -36,8 +36,8 @@ class EncounterMonitor:
         self._bank, self._rules = as_bank(tubes), rules
         self._ego_bank = None if ego_tubes is None else as_bank(ego_tubes)
         self._ego_sizing = None if self._ego_bank is None else self._ego_bank.sizing
-        self._plans: dict[object, Plan] = {}
-        self._plan = self._encounter_plan(rules, on_path=False)
+        self._kept_formulas: dict[object, BoundFormulas] = {}
+        self._encounters = self._bind_encounters(rules, on_path=False)
 
     @property
     def bank(self) -> TubeBank:
@@ -50,7 +50,7 @@ class EncounterMonitor:
     @property
     def times(self) -> Floats:
         """The seconds from now at which the formulas are sampled, and at which a path gives its states."""
-        return self._plan.times.copy()
+        return self._encounters.times.copy()
 
     def assess(
         self,
@@ -77,16 +77,16 @@ class EncounterMonitor:
             With all roles, the result then has the kind `danger_on_path` too.
         changes: fields of the rules, for this call alone.
         """
-        plan = self._plan
+        bound = self._encounters
         if changes or ego_path is not None:
             key = changed(self._rules, changes), ego_path is not None
-            plan = self._kept(key, lambda: self._encounter_plan(*key))
+            bound = self._kept(key, lambda: self._bind_encounters(*key))
         egos = states("ego", ego)
         if ego_path is None:
             egos = detailed(egos, self._ego_sizing, ego_age, ego_speed, ego_behaviour)
         else:
-            egos = path("ego_path", ego_path, plan.times, egos)
-        return plan.run(
+            egos = path("ego_path", ego_path, bound.times, egos)
+        return bound.run(
             egos, detailed(states("other", other), self._bank.sizing, age, speed, behaviour, radius)
         )
 
@@ -106,10 +106,10 @@ class EncounterMonitor:
         """Bounds of range, CPA and TCPA now, and the likeliest role. The arguments are those of `assess`."""
         egos = detailed(states("ego", ego), self._ego_sizing, ego_age, ego_speed, ego_behaviour)
         others = detailed(states("other", other), self._bank.sizing, age, speed, behaviour, radius)
-        now = self._kept("now", self._present_plan).run(egos, others)
+        now = self._kept("now", self._bind_present).run(egos, others)
         if radius is not None:
             others[..., RADIUS] = 0.0
-        roles = self._kept("roles", self._role_plan).run(egos, others)
+        roles = self._kept("roles", self._bind_roles).run(egos, others)
         margins = np.array([role.lower for role in roles.values()])
         unnamed = len(margins) if self._rules.all_roles else -1
         role = np.where(margins.max(0) >= 0, margins.argmax(0), unnamed)[()]
@@ -126,10 +126,10 @@ class EncounterMonitor:
         ego_age: Maybe = None,
     ) -> Assessment:
         """The same formulas in hindsight, on the path (..., times, 5) that the other vessel really took."""
-        times, egos = self._plan.times, states("ego", ego)
-        plan = self._kept("score", self._hindsight_plan)
+        times, egos = self._encounters.times, states("ego", ego)
+        bound = self._kept("score", self._bind_hindsight)
         egos = detailed(egos, age=ego_age) if ego_path is None else path("ego_path", ego_path, times, egos)
-        return plan.run(egos, detailed(path("other_path", other_path, times), radius=radius))
+        return bound.run(egos, detailed(path("other_path", other_path, times), radius=radius))
 
     def outlines(
         self,
@@ -161,28 +161,28 @@ class EncounterMonitor:
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuilt, (self._bank, self._rules, self._ego_bank)
 
-    def _kept(self, key: object, make: Callable[[], Plan]) -> Plan:
-        if (plan := self._plans.get(key)) is None:
-            if len(self._plans) >= _MOST_PLANS:
-                self._plans.clear()
-            plan = self._plans[key] = make()
-        return plan
+    def _kept(self, key: object, make: Callable[[], BoundFormulas]) -> BoundFormulas:
+        if (bound := self._kept_formulas.get(key)) is None:
+            if len(self._kept_formulas) >= _MOST_KEPT:
+                self._kept_formulas.clear()
+            bound = self._kept_formulas[key] = make()
+        return bound
 
-    def _encounter_plan(self, rules: Rules, on_path: bool) -> Plan:
+    def _bind_encounters(self, rules: Rules, on_path: bool) -> BoundFormulas:
         formulas = path_formulas(rules) if on_path else encounter_formulas(rules)
         times = sample_times(rules, formulas, self._bank)
-        return make_plan(rules, formulas, None if on_path else self._ego_bank, self._bank, times)
+        return bind(rules, formulas, None if on_path else self._ego_bank, self._bank, times)
 
-    def _hindsight_plan(self) -> Plan:
-        return make_plan(self._rules, encounter_formulas(self._rules), None, None, self._plan.times)
+    def _bind_hindsight(self) -> BoundFormulas:
+        return bind(self._rules, encounter_formulas(self._rules), None, None, self._encounters.times)
 
-    def _present_plan(self) -> Plan:
+    def _bind_present(self) -> BoundFormulas:
         formulas = {name: f"{name} > 0" for name in ("range", "cpa", "tcpa")}
-        return make_plan(self._rules, formulas, self._ego_bank, self._bank, NOW)
+        return bind(self._rules, formulas, self._ego_bank, self._bank, NOW)
 
-    def _role_plan(self) -> Plan:
+    def _bind_roles(self) -> BoundFormulas:
         exact = self.on_centres()
-        return make_plan(self._rules, role_formulas(self._rules), exact._ego_bank, exact._bank, NOW)
+        return bind(self._rules, role_formulas(self._rules), exact._ego_bank, exact._bank, NOW)
 
 
 def _rebuilt(bank: TubeBank, rules: Rules, ego_bank: TubeBank | None) -> EncounterMonitor:

@@ -19,7 +19,7 @@ _COURSE_NOISE = 0.01  # rad
 _HUGE = 1e50  # beyond this, squares of products overflow: such a number is unknown, as NaN is
 
 
-class Vessel(NamedTuple):
+class Observation(NamedTuple):
     """A report, ready for `predict`. Whatever is unknown has a harmless number and a flag or a spread."""
 
     known: bool
@@ -69,7 +69,7 @@ def _may_start_at(table: Floats, band: int, column: int, value: float) -> bool:
 
 
 @inlined
-def observe(table: Floats, vessels: Floats, row: int, point: int) -> Vessel:
+def observe(table: Floats, vessels: Floats, row: int, point: int) -> Observation:
     """Read a report and pick its band: by surge for a tube of states, by speed for one of departures."""
     a, i, k = vessels, row, point
     x, y, psi, vx, vy = a[i, k, 0], a[i, k, 1], a[i, k, 2], a[i, k, 3], a[i, k, 4]
@@ -103,7 +103,7 @@ def observe(table: Floats, vessels: Floats, row: int, point: int) -> Vessel:
         certified &= _may_start_at(table, band, t.SWAY, sway)
     elif oriented and table[0, 0, t.ALONG_COURSE] > 0.0:
         certified &= abs(sway) <= _COURSE_NOISE * surge + _SPEED_NOISE
-    return Vessel(
+    return Observation(
         known, band, certified, x, y, oriented, psi, cos, sin, speed,
         drift_x, drift_y, spread, age, radius, *scales,
     )  # fmt: skip
@@ -118,7 +118,7 @@ def _step_at(table: Floats, band: int, elapsed: float, step: int) -> int:
 
 
 @inlined
-def wait_for_step(table: Floats, vessel: Vessel) -> float:
+def wait_for_step(table: Floats, vessel: Observation) -> float:
     """How long from now until the vessel's next step. A tube of states says nothing between its steps."""
     if table[0, 0, t.DEPARTURE] > 0.0:
         return 0.0
@@ -128,7 +128,7 @@ def wait_for_step(table: Floats, vessel: Vessel) -> float:
 
 
 @inlined
-def _ellipse(table: Floats, vessel: Vessel, step: int, column: int, scale: float) -> Ellipse:
+def _ellipse(table: Floats, vessel: Observation, step: int, column: int, scale: float) -> Ellipse:
     band = vessel.band
     x, y = table[band, step, column], table[band, step, column + 1]
     major, minor = table[band, step, column + 2] * scale, table[band, step, column + 3] * scale
@@ -147,7 +147,7 @@ def _moved(e: Ellipse, x: float, y: float, pad: float) -> Ellipse:
 
 
 @inlined
-def predict(table: Floats, vessel: Vessel, ahead: float, step: int) -> tuple[Prediction, int]:
+def predict(table: Floats, vessel: Observation, ahead: float, step: int) -> tuple[Prediction, int]:
     """The vessel's sets `ahead` seconds from now, and the tube's step, searched from the given one."""
     v, elapsed = vessel, vessel.age + ahead
     step = _step_at(table, v.band, elapsed, step)

@@ -7,7 +7,7 @@ import numpy as np
 
 from onspec._arrays import Bools, Floats, Ints
 from onspec.errors import did_you_mean
-from onspec.maritime.rules.scene import BETA, EPSILON, STALE
+from onspec.maritime.rules.pair_bounds import BETA, EPSILON, STALE
 from onspec.reach.display import rounded_up
 
 

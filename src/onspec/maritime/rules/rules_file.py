@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 
 from onspec.errors import OnspecError, did_you_mean
 from onspec.files.settings import read_settings
-from onspec.maritime.rules.plan import compiled
+from onspec.maritime.rules.bound_formulas import compiled
 from onspec.maritime.rules.rules import NUMBERS, PRESETS, Rules, changed, encounter_formulas
 
 
@@ -20,7 +20,7 @@ class _Sector(BaseModel):
     end_deg: float = Field(ge=-360, le=720)
 
 
-class _Layout(BaseModel):
+class _RulesFileBase(BaseModel):
     model_config = ConfigDict(extra="forbid")
     preset: Literal["open_sea", "harbour", "basin"] = "open_sea"
     onset: bool | None = None
@@ -29,7 +29,7 @@ class _Layout(BaseModel):
     formulas: dict[str, str] = {}
 
 
-_RulesFile = create_model("Rules", __base__=_Layout, **dict.fromkeys(NUMBERS, (float | None, None)))  # type: ignore[call-overload]
+_RulesFile = create_model("Rules", __base__=_RulesFileBase, **dict.fromkeys(NUMBERS, (float | None, None)))  # type: ignore[call-overload]
 
 
 def read_rules(path: str | os.PathLike[str]) -> Rules:

@@ -16,10 +16,10 @@ from onspec.logic.syntax.parser import parse
 from onspec.logic.syntax.tree import names_in, walk
 from onspec.maritime.rules.arguments import common_shape, flattened
 from onspec.maritime.rules.bank import TubeBank, table_for
+from onspec.maritime.rules.pair_bounds import CPA, FIRST_SECTOR, assess_pairs
 from onspec.maritime.rules.prediction import TIME_NOISE
 from onspec.maritime.rules.results import Assessment
 from onspec.maritime.rules.rules import NUMBERS, SECTOR_KINDS, SIGNALS, Rules, Sector, sectors_of
-from onspec.maritime.rules.scene import CPA, FIRST_SECTOR, assess_pairs
 
 NOW = np.zeros(1)
 _MOST_STEPS = 10_000
@@ -28,7 +28,7 @@ _PAIRS_WORTH_A_THREAD = 2_000
 Texts = tuple[tuple[str, str], ...]
 
 
-class Plan(NamedTuple):
+class BoundFormulas(NamedTuple):
     times: Floats
     rows: Mapping[str, int]
     fixed: tuple[Any, ...]  # the last arguments of `assess_pairs`
@@ -106,9 +106,9 @@ def _needs(program: Program, times: tuple[float, ...]) -> tuple[int, bool]:
     return int(np.argmax(needed.any(axis=0))), bool(needed[CPA:FIRST_SECTOR].any())
 
 
-def make_plan(
+def bind(
     rules: Rules, formulas: Mapping[str, str], ego: TubeBank | None, other: TubeBank | None, times: Floats
-) -> Plan:
+) -> BoundFormulas:
     """A vessel without a bank is certain to hold its heading and velocity, or to follow its path."""
     program, sectors = compiled(rules, formulas)
     first_step, needs_approach = _needs(program, tuple(times))
@@ -121,4 +121,4 @@ def make_plan(
     arrays = np.array(arcs).reshape(-1, 7), np.array(settings), program.code, program.numbers
     tables = table_for(ego, times), table_for(other, times)
     rows = {kind: 2 * index for index, kind in enumerate(formulas)}
-    return Plan(times, rows, (*tables, times, *arrays, np.array(program.outputs)))
+    return BoundFormulas(times, rows, (*tables, times, *arrays, np.array(program.outputs)))
