@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from onspec.logic.syntax.parser import parse
 from onspec.logic.syntax.tree import names_in, walk
 from onspec.maritime.rules.arguments import common_shape, flattened
 from onspec.maritime.rules.bank import TubeBank, table_for
-from onspec.maritime.rules.pair_bounds import CPA, FIRST_SECTOR, assess_pairs
+from onspec.maritime.rules.pair_bounds import CPA, FIRST_SECTOR, Setup, assess_pairs
 from onspec.maritime.rules.prediction import TIME_NOISE
 from onspec.maritime.rules.results import Assessment
 from onspec.maritime.rules.rules import NUMBERS, SECTOR_KINDS, SIGNALS, Rules, Sector, sectors_of
@@ -31,21 +31,21 @@ Texts = tuple[tuple[str, str], ...]
 class BoundFormulas(NamedTuple):
     times: Floats
     rows: Mapping[str, int]
-    fixed: tuple[Any, ...]  # the last arguments of `assess_pairs`
+    setup: Setup
 
     def run(self, egos: Floats, others: Floats) -> Assessment:
         """Assess vessels (..., points, columns) that broadcast."""
-        _, rows, fixed = self
+        _, rows, setup = self
         if egos.ndim == others.ndim == 2 and egos.flags.carray and others.flags.carray:
             results = np.empty((2 * len(rows) + 3, 1))
-            assess_pairs(egos[None], others[None], results, 0, 1, *fixed)
+            assess_pairs(egos[None], others[None], results, 0, 1, *setup)
             return Assessment(rows, results.ravel())
 
         shape = common_shape(egos.shape[:-2], others.shape[:-2])
         results = np.empty((2 * len(rows) + 3, math.prod(shape)))
         arrays = flattened(egos, shape), flattened(others, shape), results
         in_threads(
-            lambda start, stop: assess_pairs(*arrays, start, stop, *fixed),
+            lambda start, stop: assess_pairs(*arrays, start, stop, *setup),
             results.shape[1],
             _PAIRS_WORTH_A_THREAD,
         )
@@ -118,7 +118,14 @@ def bind(
         (SECTOR_KINDS.index(of), start, math.cos(start), math.sin(start), end, math.cos(end), math.sin(end))
         for of, start, end in sectors
     ]
-    arrays = np.array(arcs).reshape(-1, 7), np.array(settings), program.code, program.numbers
-    tables = table_for(ego, times), table_for(other, times)
-    rows = {kind: 2 * index for index, kind in enumerate(formulas)}
-    return BoundFormulas(times, rows, (*tables, times, *arrays, np.array(program.outputs)))
+    setup = Setup(
+        ego_table=table_for(ego, times),
+        other_table=table_for(other, times),
+        times=times,
+        sectors=np.array(arcs).reshape(-1, 7),
+        settings=np.array(settings),
+        code=program.code,
+        numbers=program.numbers,
+        outputs=np.array(program.outputs),
+    )
+    return BoundFormulas(times, {kind: 2 * index for index, kind in enumerate(formulas)}, setup)

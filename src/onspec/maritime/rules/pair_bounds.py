@@ -5,6 +5,7 @@ so that each signal is a flat loop.
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import int64, uint64
@@ -38,6 +39,34 @@ _LANES = 32
 _LEAST_POSITIVE = 1e-300
 
 
+class Setup(NamedTuple):
+    """What is the same for every pair: the two tubes, the times, and the compiled formulas."""
+
+    ego_table: Floats
+    other_table: Floats
+    times: Floats
+    sectors: Floats
+    settings: Floats
+    code: Ints
+    numbers: Floats
+    outputs: Ints
+
+
+class _Pairs(NamedTuple):
+    egos: Floats
+    others: Floats
+    results: Floats
+
+
+class _Block(NamedTuple):
+    """The working arrays of the pairs in hand."""
+
+    places: Floats
+    motions: Floats
+    headings: Floats
+    bounds: Floats
+
+
 @inlined
 def _store_difference(ellipses: Floats, i: int, other: Ellipse, ego: Ellipse) -> None:
     """Other less ego. The ego's ellipse is taken as the disc around it."""
@@ -54,54 +83,46 @@ def _store_fan(headings: Floats, row: int, i: int, vessel: Prediction, width: fl
 
 
 @inlined
-def _place_pair(
-    ego_table: Floats,
-    other_table: Floats,
-    egos: Floats,
-    others: Floats,
-    pair: int,
-    times: Floats,
-    first_step: int,
-    entry: int,
-    lanes: int,
-    needs_aspect: bool,
-    places: Floats,
-    motions: Floats,
-    headings: Floats,
-    bounds: Floats,
-    results: Floats,
+def _place_pairs(
+    setup: Setup, pairs: _Pairs, start: int, lanes: int, block: _Block, needs_aspect: bool
 ) -> bool:
-    """Store one pair's sets at each time, and its guarantee. Returns whether all of them are known."""
-    ego_row, other_row = pair if len(egos) > 1 else 0, pair if len(others) > 1 else 0
-    ego, other = observe(ego_table, egos, ego_row, 0), observe(other_table, others, other_row, 0)
-    wait, ego_step, other_step, complete = wait_for_step(other_table, other), 0, 0, True
-    for step in range(first_step, len(times)):
-        ego_ahead = other_ahead = wait + times[step]
-        if egos.shape[1] > 1:
-            ego, ego_ahead = observe(ego_table, egos, ego_row, step), wait
-        if others.shape[1] > 1:
-            other, other_ahead = observe(other_table, others, other_row, step), wait
-        e, ego_step = predict(ego_table, ego, ego_ahead, ego_step)
-        o, other_step = predict(other_table, other, other_ahead, other_step)
-        i = uint64(step * lanes + entry)
-        _store_difference(places, i, o.position, e.position)
-        _store_difference(motions, i, o.velocity, e.velocity)
-        _store_fan(headings, _EGO, i, e, e.heading_width)
-        if needs_aspect:
-            _store_fan(headings, _OTHER, i, o, o.heading_width)
-        width = o.heading_width + e.heading_width
-        headings[_LOW, i], headings[_HIGH, i] = o.psi - e.psi - width, o.psi - e.psi + width
-        headings[_KNOWN, i] = e.known and o.known
-        bounds[EGO_SPEED, 0, i] = bounds[EGO_SPEED, 1, i] = e.speed
-        bounds[OTHER_SPEED, 0, i] = bounds[OTHER_SPEED, 1, i] = o.speed
-        complete &= e.known and o.known
+    """Store each pair's sets at each time, and its guarantee. Returns whether all the sets are known."""
+    ego_table, other_table, times = setup.ego_table, setup.other_table, setup.times
+    (egos, others, results), (places, motions, headings, bounds) = pairs, block
+    first_step, all_complete = int(setup.settings[FIRST_STEP]), True
+    for lane in range(lanes):
+        pair = start + lane
+        ego_row, other_row = pair if len(egos) > 1 else 0, pair if len(others) > 1 else 0
+        ego, other = observe(ego_table, egos, ego_row, 0), observe(other_table, others, other_row, 0)
+        wait, ego_step, other_step, complete = wait_for_step(other_table, other), 0, 0, True
+        for step in range(first_step, len(times)):
+            ego_ahead = other_ahead = wait + times[step]
+            if egos.shape[1] > 1:
+                ego, ego_ahead = observe(ego_table, egos, ego_row, step), wait
+            if others.shape[1] > 1:
+                other, other_ahead = observe(other_table, others, other_row, step), wait
+            e, ego_step = predict(ego_table, ego, ego_ahead, ego_step)
+            o, other_step = predict(other_table, other, other_ahead, other_step)
+            i = uint64(step * lanes + lane)
+            _store_difference(places, i, o.position, e.position)
+            _store_difference(motions, i, o.velocity, e.velocity)
+            _store_fan(headings, _EGO, i, e, e.heading_width)
+            if needs_aspect:
+                _store_fan(headings, _OTHER, i, o, o.heading_width)
+            width = o.heading_width + e.heading_width
+            headings[_LOW, i], headings[_HIGH, i] = o.psi - e.psi - width, o.psi - e.psi + width
+            headings[_KNOWN, i] = e.known and o.known
+            bounds[EGO_SPEED, 0, i] = bounds[EGO_SPEED, 1, i] = e.speed
+            bounds[OTHER_SPEED, 0, i] = bounds[OTHER_SPEED, 1, i] = o.speed
+            complete &= e.known and o.known
 
-    void = 0.0 if complete and ego.certified and other.certified else math.nan
-    for row, column in ((EPSILON, t.EPSILON), (BETA, t.BETA)):
-        total = ego_table[ego.band, 0, column] + other_table[other.band, 0, column] + void
-        results[row, pair] = 1.0 if total > 1.0 else total
-    results[STALE, pair] = ego.known and other.known and not complete
-    return complete
+        void = 0.0 if complete and ego.certified and other.certified else math.nan
+        for row, column in ((EPSILON, t.EPSILON), (BETA, t.BETA)):
+            total = ego_table[ego.band, 0, column] + other_table[other.band, 0, column] + void
+            results[row, pair] = 1.0 if total > 1.0 else total
+        results[STALE, pair] = ego.known and other.known and not complete
+        all_complete &= complete
+    return all_complete
 
 
 @inlined
@@ -214,36 +235,24 @@ def _forget_unknown(headings: Floats, signals: int, start: int, stop: int, bound
 
 
 @kernel
-def assess_pairs(
-    egos: Floats,
-    others: Floats,
-    results: Floats,
-    start: int,
-    stop: int,
-    ego_table: Floats,
-    other_table: Floats,
-    times: Floats,
-    sectors: Floats,
-    settings: Floats,
-    code: Ints,
-    numbers: Floats,
-    outputs: Ints,
-) -> None:
-    """Run the program on pairs start..stop, into results[2 * output + side, pair] and the last rows."""
+def assess_pairs(egos: Floats, others: Floats, results: Floats, start: int, stop: int, *fields: Any) -> None:
+    """Run the program on pairs start..stop, into results[2 * output + side, pair] and the last rows.
+
+    `fields` are those of a Setup, which Numba would be slow to recognise at each call.
+    """
+    setup, pairs = Setup(*fields), _Pairs(egos, others, results)
+    times, sectors, settings, outputs = setup.times, setup.sectors, setup.settings, setup.outputs
     capacity = len(times) * min(_LANES, stop - start)
     places, motions = np.empty((plane.FIELDS, capacity)), np.empty((plane.FIELDS, capacity))
     headings, bounds = np.empty((_KNOWN + 1, capacity)), np.zeros((int(settings[ROWS]), 2, capacity))
+    block = _Block(places, motions, headings, bounds)
     first_step, needs_aspect = int(settings[FIRST_STEP]), False
     for index in range(len(sectors)):
         needs_aspect |= sectors[index, 0] == _ASPECT
 
-    for block in range(start, stop, _LANES):
-        lanes, complete = min(_LANES, stop - block), True
-        for lane in range(lanes):
-            complete &= _place_pair(
-                ego_table, other_table, egos, others, block + lane, times, first_step, lane, lanes,
-                needs_aspect, places, motions, headings, bounds, results,
-            )  # fmt: skip
+    for pair in range(start, stop, _LANES):
+        lanes = min(_LANES, stop - pair)
+        complete = _place_pairs(setup, pairs, pair, lanes, block, needs_aspect)
         first, last = first_step * lanes, len(times) * lanes
         distance_bounds(places, first, last, bounds, int64(RANGE))
         distance_bounds(motions, first, last, bounds, int64(RELATIVE_SPEED))
@@ -254,10 +263,10 @@ def assess_pairs(
             _closing_bounds(settings, places, motions, first, last, bounds)
         if not complete:
             _forget_unknown(headings, FIRST_SECTOR + len(sectors), first, last, bounds)
-        run_lanes(code, numbers, times, bounds, lanes)
+        run_lanes(setup.code, setup.numbers, times, bounds, lanes)
         for index in range(len(outputs)):
             for lane in range(lanes):
                 upper = bounds[outputs[index], 1, lane]
-                results[2 * index, block + lane] = bounds[outputs[index], 0, lane]
+                results[2 * index, pair + lane] = bounds[outputs[index], 0, lane]
                 # An alarm needs a positive bound; a vessel exactly on a sector's edge must not escape it.
-                results[2 * index + 1, block + lane] = upper if upper != 0.0 else _LEAST_POSITIVE
+                results[2 * index + 1, pair + lane] = upper if upper != 0.0 else _LEAST_POSITIVE

@@ -1,6 +1,7 @@
 """From the looks at a pair to one encounter with a start, a kind and an end."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,20 @@ _NEW_SITUATION = math.radians(45)
 _LASTING_KINDS = ("overtaking", "overtaken")  # and these not even then: COLREG rule 13 (d)
 
 
+class _Verdicts(NamedTuple):
+    """What the formulas said at each look."""
+
+    alarm: Bools
+    lower: Floats
+    upper: Floats
+
+
+class _Policy(NamedTuple):
+    built_in: int  # how many of the kinds are
+    lasting: int  # one bit for each kind that is never replaced
+    hysteresis: float
+
+
 class OpenEncounters:
     """At most one encounter a pair, in arrays sorted by the pair's key."""
 
@@ -31,9 +46,10 @@ class OpenEncounters:
             raise OnspecError(f"The rules have {len(self.kinds)} kinds; traffic takes at most {_MOST_KINDS}.")
         self.keys: Ints = np.empty(0, np.int64)
         self.records: Records = np.empty(0, ENCOUNTER)
-        self._rules, self._built_in = rules, len(self.kinds) - len(rules.formulas)
+        self._rules = rules
         self._unnamed = self.kinds.index("close_quarters") if rules.all_roles else -1
-        self._lasting = sum(1 << bit for bit, kind in enumerate(self.kinds) if kind in _LASTING_KINDS)
+        lasting = sum(1 << bit for bit, kind in enumerate(self.kinds) if kind in _LASTING_KINDS)
+        self._policy = _Policy(len(self.kinds) - len(rules.formulas), lasting, rules.hysteresis)
 
     def follow(self, keys: Ints, looks: Looks) -> list[Event]:
         """Take in the looks, in their order, at the pairs with these keys. Fills in `looks.held`."""
@@ -58,11 +74,9 @@ class OpenEncounters:
         may_change = ~is_open[places] | unsettled | (lapsed & (alarm[rows] | (seen["outcome"] == PASSED)))
         self._add_approach(seen, looks, rows, np.flatnonzero(may_change | (not looks.tick)))
 
-        told, held = np.empty(len(rows), np.int64), np.empty(len(rows), bool)
         lower, upper = np.ascontiguousarray(looks.lower[rows]), np.ascontiguousarray(looks.upper[rows])
-        settings = self._built_in, self._lasting, float(self._rules.hysteresis)
-        _follow(records, is_open, places, seen, alarm[rows], lower, upper, *settings, told, held)
-        looks.held[rows] = held
+        verdicts = _Verdicts(alarm[rows], lower, upper)
+        told, looks.held[rows] = _follow(records, is_open, places, seen, verdicts, self._policy)
         self.keys, self.records = pairs[is_open], records.compress(is_open)
         news = told != _NO_EVENT
         return [
@@ -165,20 +179,14 @@ def _renew(record: np.void, seen: np.void, lower: Floats, upper: Floats, built_i
 
 @kernel
 def _follow(
-    records: Records,
-    is_open: Bools,
-    places: Ints,
-    looks: Records,
-    alarm: Bools,
-    lower: Floats,
-    upper: Floats,
-    built_in: int,
-    lasting: int,
-    hysteresis: float,
-    told: Ints,
-    held: Bools,
-) -> None:
-    """Advance records[places[i]] by look i. Where that makes an event, looks[i] becomes the record."""
+    records: Records, is_open: Bools, places: Ints, looks: Records, verdicts: _Verdicts, policy: _Policy
+) -> tuple[Ints, Bools]:
+    """Advance records[places[i]] by look i. Where that makes an event, looks[i] becomes the record.
+
+    Returns each look's event, and whether its pair is in an encounter after it.
+    """
+    (alarm, lower, upper), (built_in, lasting, hysteresis) = verdicts, policy
+    told, held = np.empty(len(looks), np.int64), np.empty(len(looks), np.bool_)
     for i in range(len(looks)):
         place, seen, event = places[i], looks[i], _NO_EVENT
         record = records[place]
@@ -202,3 +210,4 @@ def _follow(
         if event != _NO_EVENT:
             is_open[place], looks[i] = event <= _CHANGE, records[place]
         told[i], held[i] = event, is_open[place]
+    return told, held
