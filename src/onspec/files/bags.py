@@ -16,7 +16,7 @@ import polars as pl
 
 from onspec._arrays import Floats, Ints
 from onspec.errors import OnspecError
-from onspec.files.layout import Pick, Rows
+from onspec.files.header import Pick, RawRows
 from onspec.files.names import identifier
 from onspec.files.options import TableOptions
 from onspec.files.text import FilePath, as_file, notice
@@ -181,7 +181,7 @@ def _aligned(series: Mapping[str, _Series], path: FilePath, skip: float) -> tupl
 
 def read_bag(
     path: FilePath, suffix: str | None, pick: Pick, options: TableOptions, *, rows: bool
-) -> Iterator[Rows]:
+) -> Iterator[RawRows]:
     """The chosen fields at the times when they were recorded; only their names unless `rows`."""
     with _opened(path, suffix) as bag:
         topics = _fields(bag, path)
@@ -196,6 +196,6 @@ def read_bag(
             )
     columns, early = _aligned(series, path, options.skip) if rows else (dict.fromkeys(names, np.empty(0)), 0)
     frame = pl.DataFrame({str(index): columns[name] for index, name in enumerate(names) if name in columns})
-    yield Rows(
+    yield RawRows(
         names, frame[early:], 1 + np.arange(frame.height - early), row_word="message", early=frame[:early]
     )

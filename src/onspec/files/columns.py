@@ -10,7 +10,7 @@ import polars as pl
 from onspec._arrays import Bools, Floats
 from onspec.errors import OnspecError, did_you_mean
 from onspec.files.clock import Clock
-from onspec.files.layout import Rows
+from onspec.files.header import RawRows
 from onspec.files.names import Name, Quantity, closeness, identifier, to_si
 from onspec.files.numbers import decimal_mark, doubtful, parse_numbers
 from onspec.files.options import DECIMAL_MARKS, TableOptions
@@ -46,7 +46,7 @@ def listed(names: Sequence[str], most: int = 30) -> str:
 class Table:
     """Rows of a file. Cells are interpreted only when a column is asked for."""
 
-    def __init__(self, rows: Rows, reading: Reading) -> None:
+    def __init__(self, rows: RawRows, reading: Reading) -> None:
         self.rows, self.reading = rows, reading
         self.path, self.options = reading.path, reading.options
         self._positions = {name: index for index, name in enumerate(unique_names(rows.names))}

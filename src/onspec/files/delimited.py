@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from onspec.errors import OnspecError
-from onspec.files.layout import SAMPLE_ROWS, Layout, Pick, Rows, find_layout, totals_label
+from onspec.files.header import SAMPLE_ROWS, Header, Pick, RawRows, find_header, totals_label
 from onspec.files.text import LONGEST_LINE, FilePath, notice, read_blocks
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
@@ -28,13 +28,13 @@ def _split(line: str, separator: str) -> list[str]:
         return line.split(separator)
 
 
-def _sniff(lines: Sequence[str], path: FilePath) -> tuple[str, Layout]:
+def _sniff(lines: Sequence[str], path: FilePath) -> tuple[str, Header]:
     """The first separator under which a header fits the rows."""
     faults = []
     for separator in _SEPARATORS:
         try:
-            if layout := find_layout([_split(line, separator) for line in lines], str(path)):
-                return separator, layout
+            if header := find_header([_split(line, separator) for line in lines], str(path)):
+                return separator, header
         except OnspecError as fault:
             faults.append(fault)
             if sum(separator in line for line in lines) > len(lines) / 2 and separator == ",":
@@ -108,20 +108,20 @@ def read_delimited(
     pick: Pick,
     size: int,
     skip_bad: bool,
-) -> Iterator[Rows]:
+) -> Iterator[RawRows]:
     """The rows of each block of about `size` bytes, with the columns that `pick` chooses by name."""
     blocks = read_blocks(path, encoding, size)
     start = next(blocks, b"")
     while start.count(b"\n") < SAMPLE_ROWS and len(start) < _SAMPLE_BYTES and (more := next(blocks, b"")):
         start += more
     sample = [line.decode() for line in start[:_SAMPLE_BYTES].split(b"\n", SAMPLE_ROWS)[:-1]]
-    separator, layout = _sniff(sample, path)
+    separator, header = _sniff(sample, path)
     spaced, separator = separator == " ", separator.replace(" ", "\t")
-    headers = [_split(line, " " if spaced else separator) for line in sample[layout.header : layout.start]]
-    unnamed = range(len(layout.names), layout.width)
-    wanted = sorted({0, *pick(layout.names), *unnamed})
-    line, rest = layout.start + 1, b""
-    for block in chain([start.split(b"\n", layout.start)[-1]], blocks, [None]):
+    header_rows = [_split(line, " " if spaced else separator) for line in sample[header.row : header.start]]
+    unnamed = range(len(header.names), header.width)
+    wanted = sorted({0, *pick(header.names), *unnamed})
+    line, rest = header.start + 1, b""
+    for block in chain([start.split(b"\n", header.start)[-1]], blocks, [None]):
         if not (text := rest + (block or b"")):
             continue
         if spaced:
@@ -129,40 +129,40 @@ def read_delimited(
         text = text if skip_bad else _without_totals(text, separator, path)
         frame, rest = None, b""
         if b'"' not in text or f'{separator} "'.encode() not in text:
-            frame = _parse(text, separator, layout.width, wanted)
+            frame = _parse(text, separator, header.width, wanted)
         if frame is None:
-            text, rest = _requote(text, separator, layout.width, more=block is not None)
-            frame = _parse(text, separator, layout.width, wanted)
+            text, rest = _requote(text, separator, header.width, more=block is not None)
+            frame = _parse(text, separator, header.width, wanted)
         if frame is None:
             raise OnspecError(f"{path}: the quotes after line {line} cannot be made sense of.")
-        keep, bad = _sort_out(frame, text, separator, layout, headers)
+        keep, bad = _sort_out(frame, text, separator, header, header_rows)
         if bad and not skip_bad:
             cells = _split(text.split(b"\n")[bad[0]].decode(), separator)
             raise OnspecError(
                 f"{path}, line {line + bad[0]}: has {len(cells)} fields, but the header has "
-                f"{len(layout.names)} ({separator.join(cells)!r:.80}). Mend or remove the line."
+                f"{len(header.names)} ({separator.join(cells)!r:.80}). Mend or remove the line."
             )
         lines = line + np.flatnonzero(keep)
         line += frame.height
         kept = frame if len(lines) == frame.height else frame.filter(keep)
-        yield Rows(layout.names, kept.drop(str(layout.width)), lines, len(bad), separator == ";")
+        yield RawRows(header.names, kept.drop(str(header.width)), lines, len(bad), separator == ";")
 
 
 def _sort_out(
-    frame: pl.DataFrame, text: bytes, separator: str, layout: Layout, headers: list[list[str]]
+    frame: pl.DataFrame, text: bytes, separator: str, header: Header, header_rows: list[list[str]]
 ) -> tuple[pl.Series, list[int]]:
     """Which rows are data, and which do not fit. The others are empty, comments or the header again."""
-    fits = pl.col(str(layout.width)).eq_missing(_END)
-    for unnamed in range(len(layout.names), layout.width):
+    fits = pl.col(str(header.width)).eq_missing(_END)
+    for unnamed in range(len(header.names), header.width):
         fits &= pl.col(str(unnamed)).str.strip_chars().fill_null("") == ""
     first = pl.col("0").str.strip_chars().fill_null("")
-    odd = first.is_in(["", *(header[0] for header in headers if header)]) | first.str.starts_with("# ")
+    odd = first.is_in(["", *(row[0] for row in header_rows if row)]) | first.str.starts_with("# ")
     keep, suspect = frame.select(fits=fits, suspect=~fits | odd).get_columns()
     if not suspect.any():
         return keep, []
     lines = pl.Series(text.decode().split("\n")[:-1])
     bare = lines.str.replace_all(r'[\s"]', "").str.strip_chars(separator)
-    again = [re.sub(r'[\s"]', "", separator.join(header)).strip(separator) for header in headers]
+    again = [re.sub(r'[\s"]', "", separator.join(row)).strip(separator) for row in header_rows]
     idle = bare.is_in(["", *again]) | lines.str.starts_with("# ")
     idle |= ~keep & lines.str.contains(r"^\s*(#|%|//|```)")
     return keep & ~idle, (~keep & ~idle).arg_true().to_list()

@@ -10,7 +10,7 @@ import polars as pl
 
 from onspec._arrays import Floats, Ints
 from onspec.errors import OnspecError
-from onspec.files.layout import Pick, Rows
+from onspec.files.header import Pick, RawRows
 from onspec.files.numbers import parse_numbers
 from onspec.files.text import FilePath, read_blocks
 
@@ -20,7 +20,7 @@ _TO_SI = np.array([1e-3] * 3 + [math.pi / 180] * 3 + [1e-3] + [1.0] * 9)
 _UNITS = [" [m]"] * 3 + [" [rad]"] * 3 + [" [m]"] + [""] * 9
 
 
-def read_qualisys(path: FilePath, encoding: str | None, pick: Pick, size: int) -> Iterator[Rows]:
+def read_qualisys(path: FilePath, encoding: str | None, pick: Pick, size: int) -> Iterator[RawRows]:
     """Columns `time` and `BODY.x`, `BODY.yaw`, ... in metres and radians; NaN where a body was lost."""
     blocks = (block.decode().split("\n")[:-1] for block in read_blocks(path, encoding, size))
     start = next(blocks)
@@ -39,7 +39,7 @@ def read_qualisys(path: FilePath, encoding: str | None, pick: Pick, size: int) -
         numbers = line + np.array(filled, np.int64)
         columns = export.columns([lines[index] for index in filled], numbers, frames)
         frame = pl.DataFrame({str(index): columns[index] for index in pick(export.names) or [0]})
-        yield Rows(export.names, frame, numbers)
+        yield RawRows(export.names, frame, numbers)
         line, frames = line + len(lines), frames + len(filled)
 
 

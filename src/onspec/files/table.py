@@ -13,7 +13,7 @@ from onspec.files import bags, qualisys, typed
 from onspec.files.clock import completes_a_time
 from onspec.files.columns import Reading, Table, unique_names
 from onspec.files.delimited import read_delimited
-from onspec.files.layout import Pick, Rows
+from onspec.files.header import Pick, RawRows
 from onspec.files.options import TableOptions
 from onspec.files.text import MEGABYTE, FilePath, open_binary, read_blocks
 
@@ -29,7 +29,7 @@ def is_bag_folder(path: FilePath) -> bool:
     return os.path.isfile(Path(path, "metadata.yaml"))  # noqa: PTH113  (is_file raises on a name too long)
 
 
-def _rows(path: FilePath, options: TableOptions, pick: Pick, size: int, skip_bad: bool) -> Iterator[Rows]:
+def _rows(path: FilePath, options: TableOptions, pick: Pick, size: int, skip_bad: bool) -> Iterator[RawRows]:
     path = Path(path).parent if Path(path).name == "metadata.yaml" else path
     if is_bag_folder(path):
         return bags.read_bag(path, None, pick, options, rows=size > _HEADER_BYTES)

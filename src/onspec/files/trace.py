@@ -23,7 +23,7 @@ _GAP = 20  # usual steps
 
 
 @dataclass(frozen=True)
-class Trace:
+class TableTrace:
     """Signals (NaN where unknown) at strictly increasing times, in seconds.
 
     If the file has clock times, `start` is the Unix time of its first row and `times` count from it.
@@ -33,7 +33,7 @@ class Trace:
     signals: dict[str, Floats]
     start: float | None
     columns: dict[str, str] = field(default_factory=dict)  # that of each signal, where they were looked up
-    whole: "Trace | None" = None  # of a bag whose first moment is left out: the trace with it
+    whole: "TableTrace | None" = None  # of a bag whose first moment is left out: the trace with it
 
     def seconds_until_known(self) -> float:
         """The time from the first sample to the first at which every signal is known; 0 if none is."""
@@ -100,7 +100,7 @@ def signal_values(table: Table, signal: str, column: str) -> Floats:
     return table.numbers(column) * factor
 
 
-def as_trace(table: Table, signals: Mapping[str, Floats], repeats: str | None) -> Trace:
+def as_trace(table: Table, signals: Mapping[str, Floats], repeats: str | None) -> TableTrace:
     """Signals with one value a row of the table, put in order of time, with repeated rows dropped.
 
     Rows that share a time but differ are refused, unless `repeats` says to keep the first or the last.
@@ -124,7 +124,7 @@ def as_trace(table: Table, signals: Mapping[str, Floats], repeats: str | None) -
     firsts = np.flatnonzero(np.diff(times, prepend=-np.inf))
     if repeats or len(firsts) == len(rows):
         kept = np.append(firsts[1:], len(rows)) - 1 if repeats == "last" else firsts
-        return Trace(times[kept], {name: values[rows[kept]] for name, values in signals.items()}, start)
+        return TableTrace(times[kept], {name: values[rows[kept]] for name, values in signals.items()}, start)
     merged = {}
     for name, values in signals.items():
         merged[name], greatest = (
@@ -139,7 +139,7 @@ def as_trace(table: Table, signals: Mapping[str, Floats], repeats: str | None) -
                 "If the stamps are too coarse, name a finer column with --column time=NAME, "
                 "or keep one row with --repeats first or last."
             )
-    return Trace(times[firsts], merged, start)
+    return TableTrace(times[firsts], merged, start)
 
 
 def _mention_gap(times: Floats, path: FilePath) -> None:
@@ -151,7 +151,7 @@ def _mention_gap(times: Floats, path: FilePath) -> None:
 
 def read_trace(
     path: FilePath, options: TableOptions, signals: Iterable[str], repeats: str | None = None
-) -> Trace:
+) -> TableTrace:
     """The signals that a formula names, from a table, a motion-capture export or a bag."""
     header = read_header(path, options)
     time = find_time(header)
@@ -170,7 +170,7 @@ def read_trace(
     early, clocks = len(every_row) - len(table), [name for name in columns if columns[name] == time]
     values = {name: signal_values(every_row, name, columns[name]) for name in columns if name not in clocks}
 
-    def trace_of(rows: Table, first: int) -> Trace:
+    def trace_of(rows: Table, first: int) -> TableTrace:
         found = as_trace(rows, {name: series[first:] for name, series in values.items()}, repeats)
         return replace(found, signals=found.signals | dict.fromkeys(clocks, found.times), columns=columns)
 

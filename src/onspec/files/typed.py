@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from onspec.errors import OnspecError
-from onspec.files.layout import SAMPLE_ROWS, Layout, Pick, Rows, find_layout, totals_label
+from onspec.files.header import SAMPLE_ROWS, Header, Pick, RawRows, find_header, totals_label
 from onspec.files.text import (
     DAMAGE,
     MEGABYTE,
@@ -42,7 +42,7 @@ def _as_written(frame: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def read_parquet(path: FilePath, pick: Pick, size: int) -> Iterator[Rows]:
+def read_parquet(path: FilePath, pick: Pick, size: int) -> Iterator[RawRows]:
     try:
         with as_file(path) as file:
             scan = pl.scan_parquet(file, glob=False, hive_partitioning=False)
@@ -52,20 +52,20 @@ def read_parquet(path: FilePath, pick: Pick, size: int) -> Iterator[Rows]:
             step = max(1, 4 * size // (_BYTES_A_CELL * len(wanted)))
             for start in range(0, max(1, scan.select(pl.len()).collect().item()), step):
                 frame = _as_written(scan.slice(start, step).collect())
-                yield Rows(names, frame, start + 1 + np.arange(frame.height), row_word="row")
+                yield RawRows(names, frame, start + 1 + np.arange(frame.height), row_word="row")
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise OnspecError(f"{path}: is a damaged Parquet file ({_first_line(error)}).") from error
 
 
-def read_workbook(path: FilePath, pick: Pick) -> Iterator[Rows]:
+def read_workbook(path: FilePath, pick: Pick) -> Iterator[RawRows]:
     import fastexcel
 
     data = read_bytes(path, LARGEST_WORKBOOK)
     try:
         _check_size(zipfile.ZipFile(io.BytesIO(data)), path)
         book = fastexcel.read_excel(data)
-        sheet, layout = _only_table(book, path)
-        frame = _cells(book, sheet, layout.start)
+        sheet, header = _only_table(book, path)
+        frame = _cells(book, sheet, header.start)
     except OnspecError:
         raise
     except (fastexcel.FastExcelError, ValueError, RuntimeError, *DAMAGE) as error:
@@ -75,8 +75,8 @@ def read_workbook(path: FilePath, pick: Pick) -> Iterator[Rows]:
     if label and sum((column == label).sum() for column in frame.select(pl.col(pl.String))) == 1:
         notice(f"{path}: the row labelled {label} is left out.")
         filled[-1] = False
-    frame = frame.filter(filled).select(str(index) for index in pick(layout.names) or [0])
-    yield Rows(layout.names, frame, layout.start + 1 + np.flatnonzero(filled), row_word="row")
+    frame = frame.filter(filled).select(str(index) for index in pick(header.names) or [0])
+    yield RawRows(header.names, frame, header.start + 1 + np.flatnonzero(filled), row_word="row")
 
 
 def _check_size(book: zipfile.ZipFile, path: FilePath) -> None:
@@ -109,7 +109,7 @@ def _cells(book: "fastexcel.ExcelReader", sheet: str, start: int) -> pl.DataFram
     return _as_written(pl.DataFrame(columns))
 
 
-def _only_table(book: "fastexcel.ExcelReader", path: FilePath) -> tuple[str, Layout]:
+def _only_table(book: "fastexcel.ExcelReader", path: FilePath) -> tuple[str, Header]:
     """The sheet that the path names, or else the only one that holds a table."""
     file, named = split_member(path)
     tables, faults = {}, []
@@ -118,8 +118,8 @@ def _only_table(book: "fastexcel.ExcelReader", path: FilePath) -> tuple[str, Lay
             top = book.load_sheet(sheet, header_row=None, skip_rows=0, n_rows=SAMPLE_ROWS, dtypes="string")
             rows = [[(cell or "").strip() for cell in row] for row in top.to_polars().rows()]
             try:
-                if layout := find_layout(rows, f"{file}/{sheet}"):
-                    tables[sheet] = layout
+                if header := find_header(rows, f"{file}/{sheet}"):
+                    tables[sheet] = header
             except OnspecError as fault:
                 faults.append(fault)
     if len(tables) == 1:

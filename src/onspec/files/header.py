@@ -25,7 +25,7 @@ _TOTALS = re.compile(r"(?i)(grand )?totals?:?|sum:?|mean:?|average:?")
 
 
 @dataclass(frozen=True)
-class Rows:
+class RawRows:
     """What every format gives: cells, the line of each row, and how many lines were left out as bad.
 
     The frame's columns are called by their position in `names`; unwanted ones may be absent.
@@ -41,10 +41,10 @@ class Rows:
 
 
 @dataclass(frozen=True)
-class Layout:
+class Header:
     names: list[str]
     width: int  # of a row; more than len(names) if rows end in separators
-    header: int  # index of the header's row
+    row: int  # index of the header's row
     start: int  # index of the first row below the header and its units
 
 
@@ -131,8 +131,8 @@ def _mind_rows_above(
         is_named |= not any(values[index]) and len(set(filter(None, row)) & set(header)) > 1
 
 
-def find_layout(rows: Sequence[Sequence[str]], where: str) -> Layout | None:
-    """The layout of the first rows of a file (cells trimmed); None if they hold no table of values."""
+def find_header(rows: Sequence[Sequence[str]], where: str) -> Header | None:
+    """The header in the first rows of a file (cells trimmed); None if they hold no table of values."""
     values = [[bool(_VALUE.fullmatch(cell)) for cell in row] for row in rows]
     first = _first_values(rows, values)
     if first is None:
@@ -149,4 +149,4 @@ def find_layout(rows: Sequence[Sequence[str]], where: str) -> Layout | None:
         ]
     _mind_rows_above(rows[:header], values, rows[header], where)
     names[0] = names[0].lstrip("#%/ ") if _is_comment(names) else names[0]
-    return Layout(names[:width], width, header, last + 1)
+    return Header(names[:width], width, header, last + 1)
