@@ -4,7 +4,6 @@ import os
 import re
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -25,12 +24,10 @@ from onspec.cli.output import print_json, say, warn
 from onspec.errors import OnspecError
 
 if TYPE_CHECKING:
-    from onspec.files.trace import Trace
+    from onspec.files.trace import TableTrace
     from onspec.logic import Formula, Verdict
-    from onspec.reach import Tube
 
 _EXIT_STATUSES = {"satisfied": 0, "violated": 1, "undecided": 3}
-_LOOKING_AHEAD = ("always", "eventually", "until", "unless")
 _VERDICT_KEYS = (
     *("status", "lower", "upper", "epsilon", "beta", "time"),
     *("lower_time", "upper_time", "lower_atom", "upper_atom"),
@@ -70,46 +67,31 @@ def check(
 
     Exit status: 0 satisfied, 1 violated, 3 undecided, 2 bad input, 70 a fault in onspec.
     """
+    from onspec.checking.outcome import check_log, check_tubes, is_tube
     from onspec.files.atomic import spare_inputs
     from onspec.files.text import collected_notices
 
     parameters, paths = _parameters(parameter or []), _paths(files)
     spare_inputs(report, [formula, *paths.values()])
-    trace = None
     with collected_notices() as notices:
         spec = _formula(formula, files)
-        if "" in paths and not _is_tube(paths[""]):
+        if "" in paths and not is_tube(paths[""]):
             from onspec.files.options import TableOptions
-            from onspec.files.trace import read_trace
 
             options = replace(
                 TableOptions.from_flags(column, dates, encoding, decimal), hold=hold, skip=skip or 0
             )
-            signals = [name for name in spec.signals if name not in parameters]
-            options.check_roles(["time", *signals])
-            trace = read_trace(paths[""], options, signals, repeats)
-            judge = partial(spec.check, trace.signals, times=trace.times, parameters=parameters)
+            checked = check_log(spec, paths[""], options, repeats, parameters, end)
         elif any(flag is not None for flag in (skip, hold, repeats, column)):
             raise OnspecError("--skip, --hold, --repeats and --column apply to a trace, not to a tube.")
         else:
-            judge = partial(spec.check, _tubes(paths), parameters=parameters)
-        verdict = judge(end=end)
-    advice = []
-    if trace and (whole := trace.whole) and verdict.status != "violated":
-        earlier = spec.check(whole.signals, times=whole.times, parameters=parameters, end=end)
-        if earlier.status == "violated":
-            trace, verdict = whole, earlier
-            advice.append("The formula is violated from the bag's first message, so that part does count.")
+            checked = check_tubes(spec, paths, parameters, end)
+    verdict, trace, advice = checked.verdict, checked.trace, list(checked.advice)
     about = _about(files, verdict, trace, parameters)
-    advice += _later_failure(verdict)
     epsilon = 1 if verdict.epsilon is None else verdict.epsilon
     if trace is None and epsilon >= WEAK_EPSILON:
         promise = "no guarantee" if epsilon > EMPTY_EPSILON else "only a weak guarantee"
         advice.append(f"The verdict is about the sets, with {promise} that a new run stays in them.")
-    if verdict.status == "undecided" and end == "open" and judge(end="cut").status != "undecided":
-        advice.append("A window reaches beyond the data. To judge only what there is, give --end cut.")
-    if verdict.status == "undecided" and trace and not skip and (seconds := trace.seconds_until_known()):
-        advice.append(f"To start where every signal is known, give --skip {seconds}.")
     if report:
         from onspec.views.check import write_check_report
 
@@ -172,33 +154,14 @@ def _paths(files: list[str]) -> dict[str, str]:
     return paths
 
 
-def _is_tube(path: str) -> bool:
-    """Any JSON is taken for one, so that a damaged or foreign file gets the tube loader's message."""
-    from onspec.files.stored import stored_format
-
-    return path.lower().endswith(".json") or (_exists(path) and stored_format(path) is not None)
-
-
-def _tubes(paths: dict[str, str]) -> "Tube | dict[str, Tube]":
-    from onspec.reach import load_tube
-
-    for agent, path in paths.items():
-        if _exists(path) and not _is_tube(path):
-            raise OnspecError(
-                f"{path}: is not a tube. To check it as a trace, give it alone, without {agent}=."
-            )
-    tubes = {agent: load_tube(path) for agent, path in paths.items()}
-    return tubes.get("", tubes)
-
-
-def _start(trace: "Trace | None") -> str | None:
+def _start(trace: "TableTrace | None") -> str | None:
     if trace is None or trace.start is None:
         return None
     return datetime.fromtimestamp(trace.start, UTC).isoformat().replace("+00:00", "Z")
 
 
 def _about(
-    files: list[str], verdict: "Verdict", trace: "Trace | None", parameters: dict[str, float]
+    files: list[str], verdict: "Verdict", trace: "TableTrace | None", parameters: dict[str, float]
 ) -> list[str]:
     """What was read, so that a wrong column or unit of time is seen."""
     times, start = verdict.robustness.times, _start(trace)
@@ -211,21 +174,7 @@ def _about(
     return lines + [f"{name} = {value:g}" for name, value in parameters.items()]
 
 
-def _later_failure(verdict: "Verdict") -> list[str]:
-    """A formula with an atom outside every future window was probably meant for all times."""
-    from onspec.logic.syntax.printing import COMPARISONS
-    from onspec.logic.syntax.tree import walk
-
-    ahead = {node for node in walk([verdict.formula]) if node._op in _LOOKING_AHEAD}
-    is_momentary = any(node._op in COMPARISONS for node in walk([verdict.formula], ahead))
-    if is_momentary and verdict.status == "satisfied" and (verdict.robustness.upper < 0).any():
-        return [
-            "The verdict is about the first time, and the formula fails later. For all, write always (...)."
-        ]
-    return []
-
-
-def _as_json(verdict: "Verdict", trace: "Trace | None") -> dict[str, Any]:
+def _as_json(verdict: "Verdict", trace: "TableTrace | None") -> dict[str, Any]:
     return {
         **{key: getattr(verdict, key) for key in _VERDICT_KEYS},
         "formula": str(verdict.formula),

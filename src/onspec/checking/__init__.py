@@ -1,0 +1,1 @@
+"""Formulas against files: the library behind `onspec check`."""
