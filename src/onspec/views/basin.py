@@ -41,7 +41,7 @@ def write_report(path: Path, title: str, parts: Sequence[Part], warnings: Sequen
 
 
 def _panels(columns: int, height: float = 3.4) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(11, height), layout="constrained")
+    figure = Figure(figsize=(11, height), settings="constrained")
     panels = list(figure.subplots(1, columns, squeeze=False).flat)
     for axes in panels:
         axes.grid(color="#e6eaf0")
@@ -118,7 +118,7 @@ def animation(scenario: Scenario, bank: TubeBank, encounters: Sequence[Encounter
         "ticks": listed(first.times[first.ticks[ticks]]),
         "other": listed(first.other[frames, :3]),
         "hulls": [[vessel.length, vessel.beam] for vessel in (scenario.ego, scenario.other)],
-        "goal": scenario.layout.ego.goal,
+        "goal": scenario.settings.ego.goal,
         "runs": runs,
     }
 

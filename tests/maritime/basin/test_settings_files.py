@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from onspec import OnspecError
-from onspec.maritime.basin.scenario import LAYOUTS, load_scenario
+from onspec.maritime.basin.scenario import BUILT_IN_SCENARIOS, load_scenario
 from onspec.maritime.basin.support import Support, load_support
 from onspec.maritime.basin.vessel import BUILT_IN, PLANAR, load_vessel
 
@@ -66,7 +66,7 @@ def test_a_faulty_vessel_is_refused_with_the_cause(file, text, message):
 
 
 def test_the_example_scenario_is_the_built_in_one():
-    assert load_scenario(str(EXAMPLES / "scenarios/head-on.toml")).layout == LAYOUTS["head_on"]
+    assert load_scenario(str(EXAMPLES / "scenarios/head-on.toml")).settings == BUILT_IN_SCENARIOS["head_on"]
 
 
 def test_a_scenario_finds_its_files_beside_it(file, tmp_path):

@@ -56,12 +56,12 @@ class Trials:
     """Random trials of a scenario. The seed fixes all but the ego's reaction, whatever the monitor."""
 
     def __init__(self, scenario: Scenario, bank: TubeBank, count: int, seed: int | Sequence[int]) -> None:
-        layout, rng = scenario.layout, np.random.default_rng(seed)
+        settings, rng = scenario.settings, np.random.default_rng(seed)
         self.scenario, self.bank, self.numbers = scenario, bank, np.arange(count)
-        self.times: Floats = np.round(PERIOD * np.arange(round(layout.duration / PERIOD) + 1), 9)
-        self.ticks = np.arange(0, len(self.times), round(layout.monitor_period / PERIOD))
+        self.times: Floats = np.round(PERIOD * np.arange(round(settings.duration / PERIOD) + 1), 9)
+        self.ticks = np.arange(0, len(self.times), round(settings.monitor_period / PERIOD))
         self._start, states = (
-            _start(plan, rng, count, layout.heading_jitter) for plan in (layout.ego, layout.other)
+            _start(plan, rng, count, settings.heading_jitter) for plan in (settings.ego, settings.other)
         )
         self._control = scenario.drive.draw_control(rng, count, len(self.times) // _PERIODS_A_STEP + 1)
         self._ego_sea, other_sea = _seas(scenario, rng, *self._control.shape[:2])
@@ -78,7 +78,7 @@ class Trials:
 
     def sail(self, trials: Ints, evasions: Floats) -> Floats:
         """The ego's paths (n, times, 5) in n trials, when it evades at these times; never, for NaN."""
-        vessel, plan = self.scenario.ego, self.scenario.layout.ego
+        vessel, plan = self.scenario.ego, self.scenario.settings.ego
         route = Route(vessel, len(trials), complex(*plan.position), complex(*plan.goal), plan.speed)
         controller, sea = Controller(vessel, len(trials), plan.sway_thrust), self._ego_sea(trials)
         states, paths = self._start[trials], np.empty((len(trials), len(self.times), 5))

@@ -33,7 +33,7 @@ class Other(Settings):
     hold: Literal["step", "horizon"] = "step"
 
 
-class Layout(Settings):
+class ScenarioFile(Settings):
     """A scenario as it is written. Headings are counter-clockwise from x."""
 
     sea: str = "still"
@@ -47,19 +47,19 @@ class Layout(Settings):
     other: Other
 
 
-LAYOUTS = {
-    "head_on": Layout(other=Other(position=(8.5, 0), heading_degrees=180)),
-    "crossing": Layout(other=Other(position=(6.8, -3.9), heading_degrees=135)),
-    "clear": Layout(other=Other(position=(8.5, 2.5), heading_degrees=180)),
+BUILT_IN_SCENARIOS = {
+    "head_on": ScenarioFile(other=Other(position=(8.5, 0), heading_degrees=180)),
+    "crossing": ScenarioFile(other=Other(position=(6.8, -3.9), heading_degrees=135)),
+    "clear": ScenarioFile(other=Other(position=(8.5, 2.5), heading_degrees=180)),
 }
 
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A layout with its vessels and sea looked up. In a JONSWAP sea, `support` serves only the tubes."""
+    """A scenario with its vessels and sea looked up. In a JONSWAP sea, `support` serves only the tubes."""
 
     name: str
-    layout: Layout
+    settings: ScenarioFile
     ego: Vessel
     other: Vessel
     sea: str
@@ -68,18 +68,18 @@ class Scenario:
     @property
     def drive(self) -> Drive:
         """The distribution that drives the other vessel, and that its tubes are sampled from."""
-        return Drive.of(self.other, self.support, self.layout.other.hold)
+        return Drive.of(self.other, self.support, self.settings.other.hold)
 
     @property
     def rules(self) -> Rules:
-        return Rules.basin(t_h=self.layout.t_h, onset=self.layout.onset)
+        return Rules.basin(t_h=self.settings.t_h, onset=self.settings.onset)
 
     def is_source_of(self, bank: TubeBank) -> bool:
         """Whether the other vessel is driven here as it was in the bank's runs."""
         return self.sea != "jonswap" and bank.provenance.get("simulated") == self.drive.as_json()
 
-    def changed(self, **settings: object) -> "Scenario":
-        return replace(self, layout=self.layout.model_copy(update=settings))
+    def changed(self, **changes: object) -> "Scenario":
+        return replace(self, settings=self.settings.model_copy(update=changes))
 
     def in_sea(self, sea: str, folder: Path = Path()) -> "Scenario":
         return replace(
@@ -90,18 +90,18 @@ class Scenario:
 def load_scenario(source: str) -> Scenario:
     """A built-in scenario by name, or the one in a TOML file. Paths in the file are relative to it."""
     path, name = Path(source), source.replace("-", "_").removesuffix("_pass")
-    if name in LAYOUTS:
-        layout = LAYOUTS[name]
+    if name in BUILT_IN_SCENARIOS:
+        settings = BUILT_IN_SCENARIOS[name]
     elif path.exists():
-        name, layout = path.stem, read_settings(path, Layout)
+        name, settings = path.stem, read_settings(path, ScenarioFile)
     else:
         raise OnspecError(
             f"{source}: no such scenario. Give head_on, crossing, clear or a scenario file (TOML)."
-            + did_you_mean(source, LAYOUTS)
+            + did_you_mean(source, BUILT_IN_SCENARIOS)
         )
-    if layout.ego.goal == layout.ego.position:
+    if settings.ego.goal == settings.ego.position:
         raise OnspecError(f"{source}: the ego's goal is where it starts. Move ego.goal.")
-    if abs(layout.monitor_period / PERIOD - round(layout.monitor_period / PERIOD)) > 1e-6:
+    if abs(settings.monitor_period / PERIOD - round(settings.monitor_period / PERIOD)) > 1e-6:
         raise OnspecError(f"{source}: monitor_period must be a multiple of the autopilot's {PERIOD} s.")
-    ego, other = (load_vessel(vessel.vessel, path.parent) for vessel in (layout.ego, layout.other))
-    return Scenario(name, layout, ego, other, "still", SEAS["still"]).in_sea(layout.sea, path.parent)
+    ego, other = (load_vessel(vessel.vessel, path.parent) for vessel in (settings.ego, settings.other))
+    return Scenario(name, settings, ego, other, "still", SEAS["still"]).in_sea(settings.sea, path.parent)

@@ -15,7 +15,7 @@ from onspec._workers import map_in_order
 from onspec.maritime.basin import published
 from onspec.maritime.basin.calibration import WINDOW, Residual, residual
 from onspec.maritime.basin.closed_loop import KINDS, MONITORS, Outcomes, Trials, Verdicts
-from onspec.maritime.basin.scenario import LAYOUTS, Ego, Scenario, load_scenario
+from onspec.maritime.basin.scenario import BUILT_IN_SCENARIOS, Ego, Scenario, load_scenario
 from onspec.maritime.basin.support import SEAS, Support
 from onspec.maritime.basin.tubes import build_bank
 from onspec.maritime.basin.vessel import BUILT_IN
@@ -79,7 +79,7 @@ class Study:
         rows = [
             {"scenario": name, "sea": sea, **_figures(self.select("base", sea, name), monitor)}
             | {"paper": published.on_hardware(name, sea, monitor)}
-            for name in LAYOUTS
+            for name in BUILT_IN_SCENARIOS
             for sea in SEAS
             for monitor in MONITORS
         ]
@@ -109,7 +109,7 @@ class Study:
             if variant in ("base", "S-S", "jonswap")
         ]
         parts = {"rows": rows, "ablations": ablations, "sweep": sweep, "coverage": coverage}
-        return {"simulated": True, "seed": self.seed, "shape": self.cells[0].scenario.layout.shape, **parts}
+        return {"simulated": True, "seed": self.seed, "shape": self.cells[0].scenario.settings.shape, **parts}
 
 
 def run_study(
@@ -129,11 +129,11 @@ def run_study(
         (name, "waves" if name == "jonswap" else "still") for name in ablations if name != shape
     ]
     for variant, sea in groups:
-        for place, name in enumerate(LAYOUTS):
+        for place, name in enumerate(BUILT_IN_SCENARIOS):
             scenario = replace(load_scenario(name), sea=sea, support=seas[sea]).changed(shape=shape)
             scenario = scenario if variant == "base" else ABLATIONS[variant](scenario)
-            if (key := (scenario.other.name, sea, scenario.layout.shape)) not in banks:
-                banks[key] = build_bank(scenario.drive, shape=scenario.layout.shape, seed=seed)
+            if (key := (scenario.other.name, sea, scenario.settings.shape)) not in banks:
+                banks[key] = build_bank(scenario.drive, shape=scenario.settings.shape, seed=seed)
             for batch, first in enumerate(range(0, trials, _BATCH)):
                 entropy = seed, list(seas).index(sea), place, batch
                 jobs.append(_Job(variant, scenario, banks[key], min(_BATCH, trials - first), entropy))
