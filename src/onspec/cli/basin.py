@@ -3,16 +3,13 @@
 import shutil
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from onspec.cli.output import print_json, print_table, say, warn
-from onspec.errors import OnspecError
-from onspec.files.atomic import spare_inputs
 
 if TYPE_CHECKING:
     from onspec.views.basin_text import Section
@@ -22,18 +19,6 @@ Shape = Annotated[
     typer.Option(help="Of the sets: position × heading × velocity, or the paper's one ellipsoid."),
 ]
 VesselName = Annotated[str, typer.Option("--vessel", metavar="V", help="S, L or a vessel file (TOML).")]
-
-
-def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str | None] = ()) -> None:
-    """Refuse, before the work is done, an output that has no folder or would replace a file in use."""
-    sources, taken = list(filter(None, inputs)), set()
-    for path in filter(None, outputs):
-        spare_inputs(path, sources)
-        if path.resolve() in taken:
-            raise OnspecError(f"{path}: is named for two outputs. Choose another name for one.")
-        if not path.parent.is_dir():
-            raise OnspecError(f"{path}: cannot be written, as there is no folder {path.parent}.")
-        taken.add(path.resolve())
 
 
 @contextmanager

@@ -6,9 +6,10 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from onspec.cli.basin import VesselName, check_outputs, show
+from onspec.cli.basin import VesselName, show
 from onspec.cli.options import AsJson, Columns, Dates, Decimal, Encoding, Repeats, Report
 from onspec.errors import OnspecError
+from onspec.files.atomic import check_outputs
 
 
 def calibrate(
@@ -64,7 +65,9 @@ def calibrate(
     from onspec.maritime.basin.vessel import AXES, load_vessel
     from onspec.views import basin_text as text
 
-    check_outputs([output, report], [*trials, *(forces or ()), vessel_name, against, tubes])
+    check_outputs(
+        {"support": output, "report": report}, [*trials, *(forces or ()), vessel_name, against, tubes]
+    )
     if forces and len(forces) != len(trials):
         raise OnspecError(f"--forces: give one file for each of the {len(trials)} trials, in their order.")
     vessel, reference = load_vessel(vessel_name), load_support(against) if against else None

@@ -8,9 +8,10 @@ from typing import Annotated
 
 import typer
 
-from onspec.cli.basin import cautions, check_outputs, show
+from onspec.cli.basin import cautions, show
 from onspec.cli.options import AsJson, Report, Seed
 from onspec.errors import OnspecError
+from onspec.files.atomic import check_outputs
 
 _LOGS, _LOG_SECONDS, _TRIALS = 10, 40, 50
 
@@ -37,7 +38,7 @@ def demo(
     from onspec.maritime.basin.tubes import Drive, bank_as_json, build_bank
     from onspec.views import basin_text as text
 
-    check_outputs([report, keep])
+    check_outputs({"folder": keep, "report": report})
     if keep and keep.exists():
         raise OnspecError(f"{keep}: exists already. Name a new folder.")
     scenario, rng = load_scenario("head_on"), np.random.default_rng(seed)

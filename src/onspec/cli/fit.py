@@ -19,7 +19,6 @@ from onspec.cli.options import (
     Seed,
 )
 from onspec.cli.output import print_json, print_table, say, warn
-from onspec.errors import OnspecError
 
 if TYPE_CHECKING:
     from onspec.reach import Tube
@@ -64,7 +63,7 @@ def fit(
     report: Report = None,
 ) -> None:
     """Fit a tube to a system's runs, and certify it on runs held out."""
-    from onspec.files.atomic import spare_inputs
+    from onspec.files.atomic import check_outputs
     from onspec.files.table import TableOptions
     from onspec.files.text import collected_notices
     from onspec.reach.alignment import aligned_tube
@@ -73,10 +72,7 @@ def fit(
     from onspec.reach.recorded import read_runs, run_files
 
     files = run_files(samples)
-    spare_inputs(output, files)
-    spare_inputs(report, files)
-    if report and report.resolve() == output.resolve():
-        raise OnspecError(f"{report}: the report would replace the tube. Choose another name.")
+    check_outputs({"tube": output, "report": report}, files)
     options = TableOptions.from_flags(column, dates, encoding, decimal)
     with collected_notices() as of_files:
         runs, names = read_runs(files, options, _names(signals), _names(angle), bridge_gaps)

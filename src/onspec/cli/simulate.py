@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from onspec.cli.basin import cautions, check_outputs, show
+from onspec.cli.basin import cautions, show
 from onspec.cli.options import AsJson, Report, Seed
 from onspec.errors import OnspecError
+from onspec.files.atomic import check_outputs
 
 if TYPE_CHECKING:
     from onspec.maritime.basin.closed_loop import Trials
@@ -39,12 +40,12 @@ def simulate(
     from onspec.views.basin_text import encounter_section
 
     scenario = load_scenario(source)
-    layout, folder = scenario.layout, Path(source).parent
-    named = [folder / name for name in (layout.sea, layout.ego.vessel, layout.other.vessel)]
-    check_outputs([report], [source, sea, tubes, *named])
+    settings, folder = scenario.settings, Path(source).parent
+    named = [folder / name for name in (settings.sea, settings.ego.vessel, settings.other.vessel)]
+    check_outputs({"report": report}, [source, sea, tubes, *named])
     scenario = scenario.in_sea(sea) if sea else scenario
     with cautions() as warned:
-        bank = load_bank(tubes) if tubes else build_bank(scenario.drive, shape=layout.shape)
+        bank = load_bank(tubes) if tubes else build_bank(scenario.drive, shape=settings.shape)
     if bank.horizon < (needed := scenario.rules.t_end):
         raise OnspecError(
             f"{tubes}: ends at {bank.horizon:g} s. Build tubes with --horizon {needed:g} or more."

@@ -4,9 +4,10 @@ from typing import Annotated
 
 import typer
 
-from onspec.cli.basin import Shape, cautions, check_outputs, show
+from onspec.cli.basin import Shape, cautions, show
 from onspec.cli.options import AsJson, Report, Scheduler, Seed
 from onspec.cli.output import progress
+from onspec.files.atomic import check_outputs
 
 
 def study(
@@ -25,7 +26,7 @@ def study(
     from onspec.maritime.basin.study import ABLATIONS, run_study
     from onspec.views.basin_text import study_sections
 
-    check_outputs([report])
+    check_outputs({"report": report})
     with cautions() as warned, open_executor(scheduler) as executor, progress("Trials", 1) as advance:
         done = run_study(
             trials,

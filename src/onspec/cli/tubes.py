@@ -6,9 +6,10 @@ from typing import Annotated, Literal
 
 import typer
 
-from onspec.cli.basin import Shape, VesselName, cautions, check_outputs, show
+from onspec.cli.basin import Shape, VesselName, cautions, show
 from onspec.cli.options import AsJson, Beta, Report, Scheduler, Seed
 from onspec.cli.output import progress
+from onspec.files.atomic import check_outputs
 
 
 def tubes(
@@ -44,7 +45,7 @@ def tubes(
     from onspec.maritime.basin.vessel import load_vessel
     from onspec.views.basin_text import bank_section, sampling_section
 
-    check_outputs([output, report], [vessel, disturbance])
+    check_outputs({"bank": output, "report": report}, [vessel, disturbance])
     model, sea = load_vessel(vessel), load_support(disturbance)
     drive = Drive.of(model, sea, hold, step)
     with (

@@ -3,7 +3,7 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -28,6 +28,22 @@ def spare_inputs(output: str | os.PathLike[str] | None, inputs: Iterable[str | o
         with suppress(OSError):
             if output is not None and Path(output).is_file() and _is_read(Path(output), Path(path)):
                 raise OnspecError(f"{output}: is an input, and would be replaced. Choose another name.")
+
+
+def check_outputs(outputs: Mapping[str, Path | None], inputs: Iterable[Path | str | None] = ()) -> None:
+    """Refuse, before the work is done, an output that has no folder or would replace a file in use.
+
+    The keys say what each output is.
+    """
+    sources, taken = list(filter(None, inputs)), dict[Path, str]()
+    for what, path in outputs.items():
+        if path is None:
+            continue
+        spare_inputs(path, sources)
+        if (first := taken.setdefault(path.resolve(), what)) != what:
+            raise OnspecError(f"{path}: the {what} would replace the {first}. Choose another name.")
+        if not path.parent.is_dir():
+            raise OnspecError(f"{path}: cannot be written, as there is no folder {path.parent}.")
 
 
 def _is_read(file: Path, source: Path) -> bool:
