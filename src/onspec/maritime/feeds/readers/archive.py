@@ -18,7 +18,7 @@ from onspec.errors import OnspecError
 from onspec.files.text import FilePath
 from onspec.maritime.feeds.geodesy import offsets
 from onspec.maritime.feeds.readers.cleaning import Cleaner
-from onspec.maritime.feeds.readers.decoding import MOST_VESSELS, Source, decode
+from onspec.maritime.feeds.readers.decoding import MOST_VESSELS, InputFile, decode
 from onspec.maritime.feeds.readers.rows import Rows
 from onspec.maritime.feeds.readers.sorting import Block, merge, read_block
 from onspec.maritime.feeds.reports import OWN, Ledger, Reports
@@ -57,7 +57,7 @@ def read_traffic(
         raise OnspecError(f"There is no folder to sort reports in ({error.strerror}). Set TMPDIR.") from error
     try:
         anchored = (_AnchoredPath(str(path), str(Path(path).absolute())) for path in paths)
-        jobs = (Source(path, place, options, folder / str(place)) for place, path in enumerate(anchored))
+        jobs = (InputFile(path, place, options, folder / str(place)) for place, path in enumerate(anchored))
         traffic = Traffic(map_in_order(decode, jobs, executor if len(paths) > 1 else None))
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
@@ -69,7 +69,7 @@ def read_traffic(
 class Traffic:
     """Batches of reports, for each iteration anew. The ledger's counts are complete after one."""
 
-    def __init__(self, sources: Iterator[Source]) -> None:
+    def __init__(self, sources: Iterator[InputFile]) -> None:
         self.ledger = Ledger()
         self._sources = [self._absorb(source) for source in sources]
         self._skipped = self.ledger.skipped.copy()
@@ -99,7 +99,7 @@ class Traffic:
             if reports := cleaner.clean(rows, self.planar):
                 yield reports
 
-    def _absorb(self, source: Source) -> Source:
+    def _absorb(self, source: InputFile) -> InputFile:
         """Move a file's ledger into the common one."""
         ours, theirs, source.ledger = self.ledger, source.ledger, Ledger()
         ours.skipped.update(theirs.skipped)
@@ -129,10 +129,10 @@ class Traffic:
         return rows
 
 
-def _own_ids(sources: list[Source], planar: bool) -> dict[int, int]:
+def _own_ids(sources: list[InputFile], planar: bool) -> dict[int, int]:
     """An id for each log's own ship that has no MMSI: a new one, unless it continues another log."""
     ids: dict[int, int] = {}
-    recent: list[Source] = []
+    recent: list[InputFile] = []
     unused = OWN
     for log in sorted((log for log in sources if len(log.own_track)), key=lambda log: log.own_track[0, 0]):
         recent = [other for other in recent if other.end + _LONGEST_PAUSE >= log.own_track[0, 0]]

@@ -27,7 +27,7 @@ _SITUATION = re.compile(rb'"(?:ownShip|own_ship)"')
 
 
 @dataclass
-class Source:
+class InputFile:
     """One input file, and after `decode` what it holds."""
 
     path: FilePath
@@ -44,7 +44,7 @@ class Source:
     own_track: Floats = field(default_factory=lambda: np.empty((0, 3)))
 
 
-def decode(source: Source) -> Source:
+def decode(source: InputFile) -> InputFile:
     """Read the file and write its rows to the scratch file."""
     try:
         with source.scratch.open("wb") as scratch:
@@ -70,7 +70,7 @@ def _in_runs(pieces: Iterator[Rows]) -> Iterator[Rows]:
         yield np.concatenate(waiting)
 
 
-def _survey(rows: Rows, source: Source) -> None:
+def _survey(rows: Rows, source: InputFile) -> None:
     source.positions += int(np.count_nonzero(rows["kind"] != HULL))
     source.end = max(source.end, float(rows["time"].max()))
     own = rows[(rows["kind"] == OWN_FIX) | (rows["kind"] == OWN_REPORT)]
@@ -80,7 +80,7 @@ def _survey(rows: Rows, source: Source) -> None:
     source.own_track = track[np.unique(track[:, 0] // 60, return_index=True)[1]]
 
 
-def _read(source: Source) -> Iterator[Rows]:
+def _read(source: InputFile) -> Iterator[Rows]:
     """The file's rows, by the format that its start shows. Each format imports only what it needs."""
     encoding = source.options.encoding if source.options else None
     with open_binary(source.path) as file:
@@ -111,7 +111,7 @@ def _is_log(path: FilePath, encoding: str | None) -> bool:
     return 20 * hits > sum(not line.startswith("#") for line in lines)
 
 
-def _read_log(source: Source, encoding: str | None) -> Iterator[Rows]:
+def _read_log(source: InputFile, encoding: str | None) -> Iterator[Rows]:
     from onspec.maritime.feeds.readers.lines import LineDecoder
 
     dates = source.options.dates if source.options else None

@@ -41,11 +41,11 @@ _FEWEST_IDS = 20  # before it is odd that none of them repeats
 
 
 def read_table_rows(path: FilePath, options: TableOptions, ledger: Ledger) -> Iterator[Rows]:
-    layout = _Layout(read_header(path, options), ledger)
-    for table in read_batches(path, options, only=list(layout.columns.values()), skip_bad=True):
+    columns = _TrafficColumns(read_header(path, options), ledger)
+    for table in read_batches(path, options, only=list(columns.names.values()), skip_bad=True):
         ledger.skipped[Skip.UNREADABLE] += table.bad_rows
         if len(table):
-            yield layout.rows(table)
+            yield columns.rows(table)
 
 
 def _lacks_seconds(rows: Rows) -> bool:
@@ -55,7 +55,7 @@ def _lacks_seconds(rows: Rows) -> bool:
     return bool(((vessel == 0) & (time == 0) & (np.hypot(lat, lon) > _ELSEWHERE)).any())
 
 
-class _Layout:
+class _TrafficColumns:
     """What the head of a table says about all its rows."""
 
     def __init__(self, head: Table, ledger: Ledger) -> None:
@@ -66,22 +66,22 @@ class _Layout:
             )
             for role in _NEEDED | ROLES
         }
-        self.columns = {role: name for role, name in found.items() if name}
+        self.names = {role: name for role, name in found.items() if name}
         times = {name for alias in (*_FULL_TIMES.split(), "time") for name in head.matching(alias)}
         if len(times) > 1 and "time" not in head.options.columns:
             ledger.assume(
-                f"{head.path}: times are those of column {self.columns['time']}. "
+                f"{head.path}: times are those of column {self.names['time']}. "
                 "Choose another with --column time=NAME."
             )
-        self._dates = "day-first" if "station" in self.columns else None  # the Danish Maritime Authority's
+        self._dates = "day-first" if "station" in self.names else None  # the Danish Maritime Authority's
         self._marine_cadastre = bool(head.matching("base_date_time"))
-        ids = head.texts(self.columns["mmsi"])
+        ids = head.texts(self.names["mmsi"])
         numeric = 2 * ids.str.contains(r"^[\d.,'\s]+$").sum() >= len(ids)
-        self._has_mmsi = numeric and "mmsi" in self.columns["mmsi"].lower()
+        self._has_mmsi = numeric and "mmsi" in self.names["mmsi"].lower()
         guessed = not self._has_mmsi and "mmsi" not in head.options.columns
         if guessed and _FEWEST_IDS <= len(ids) == ids.n_unique():
             ledger.assume(
-                f"{head.path}: no id in column {self.columns['mmsi']} comes twice, so each row is a vessel. "
+                f"{head.path}: no id in column {self.names['mmsi']} comes twice, so each row is a vessel. "
                 "If it numbers the rows, name the vessel's column with --column mmsi=NAME."
             )
         if len(ids) and ids.str.contains(r"^\d[.,]?\d{0,5}[eE]\+?0?8$").all():
@@ -91,7 +91,7 @@ class _Layout:
             )
 
     def rows(self, table: Table) -> Rows:
-        time = table.seconds(self.columns["time"], self._dates)
+        time = table.seconds(self.names["time"], self._dates)
         vessel = self._vessels(table)
         lat, lon = self._degrees(table, "lat"), self._degrees(table, "lon")
         speed, heading = self._si(table, "sog", "speed", "kn"), self._degrees(table, "heading")
@@ -128,16 +128,16 @@ class _Layout:
         return rows
 
     def _si(self, table: Table, role: str, quantity: Quantity, unit: str) -> Floats:
-        if role not in self.columns:
+        if role not in self.names:
             return np.full(len(table), np.nan)
-        return table.si(self.columns[role], quantity, unit)
+        return table.si(self.names[role], quantity, unit)
 
     def _degrees(self, table: Table, role: str) -> Floats:
         return np.degrees(self._si(table, role, "angle", "deg")).round(10)
 
     def _vessels(self, table: Table) -> Floats:
         """Ids, which floats hold exactly; NaN where there is none."""
-        name = self.columns["mmsi"]
+        name = self.names["mmsi"]
         if self._has_mmsi:
             ids = table.numbers(name)
             return np.where((ids > 0) & (ids < 2**30) & (ids == np.floor(ids)), ids, np.nan)
@@ -148,10 +148,10 @@ class _Layout:
 
     def _not_vessels(self, table: Table, vessel: Floats) -> Bools:
         other: Bools = ~is_vessel(vessel) if self._has_mmsi else np.zeros(len(table), bool)
-        if "station" in self.columns:
-            other |= table.texts(self.columns["station"]).str.contains(_NOT_VESSELS).to_numpy()
-        if "message" in self.columns:
-            other |= np.isin(table.numbers(self.columns["message"]), (4, 9, 21))
+        if "station" in self.names:
+            other |= table.texts(self.names["station"]).str.contains(_NOT_VESSELS).to_numpy()
+        if "message" in self.names:
+            other |= np.isin(table.numbers(self.names["message"]), (4, 9, 21))
         return other
 
     def _courses(self, table: Table) -> Floats:
@@ -176,8 +176,8 @@ class _Layout:
         return np.where(reach > 0, reach, np.hypot(length, width))
 
     def _note_names(self, table: Table, vessel: Floats, usable: Bools) -> None:
-        if "name" in self.columns:
-            frame = pl.DataFrame({"vessel": vessel, "name": table.texts(self.columns["name"]).str.head(64)})
+        if "name" in self.names:
+            frame = pl.DataFrame({"vessel": vessel, "name": table.texts(self.names["name"]).str.head(64)})
             named = frame.filter(usable & (frame["name"] != "").to_numpy())
             latest = named.unique("vessel", keep="last", maintain_order=True)
             self._ledger.names |= {int(vessel): name for vessel, name in latest.iter_rows()}
