@@ -13,13 +13,14 @@ from onspec.errors import OnspecError
 from onspec.files import times
 from onspec.files.numbers import trimmed
 from onspec.files.options import DATE_ORDERS
+from onspec.files.stamps import DAY, EARLIEST, LATEST
 from onspec.files.text import notice
 
 if TYPE_CHECKING:
     from onspec.files.columns import Table
 
 _NANOSECONDS = re.compile(r"(.*[\W_]|)n(?:ano)?(secs?)", re.IGNORECASE)
-_YEAR = 365 * times.DAY
+_YEAR = 365 * DAY
 _SUSPECT_STEP = 10  # whole numbers this far apart are as often milliseconds as seconds
 
 
@@ -72,12 +73,12 @@ class Clock:
         table, name, unit = self._table, self._name, self._note or ""
         counts = table.numbers(name)
         if unit.lower() == "excel":
-            seconds = np.round((counts - times.SPREADSHEET_DAY_OF_1970) * times.DAY, 3)
-            low, high = 0.0, times.LATEST
+            seconds = np.round((counts - times.SPREADSHEET_DAY_OF_1970) * DAY, 3)
+            low, high = 0.0, LATEST
         elif unit and not times.says_clock(unit):
-            seconds, low, high = table.si(name, "time"), -times.LATEST, times.LATEST
+            seconds, low, high = table.si(name, "time"), -LATEST, LATEST
         elif scale := self._epoch_unit(counts[np.isfinite(counts)]):
-            seconds, low, high = counts * scale, times.EARLIEST, times.LATEST
+            seconds, low, high = counts * scale, EARLIEST, LATEST
         else:
             seconds, low, high = counts, -times.LONGEST_ELAPSED, times.LONGEST_ELAPSED
         apart = (seconds < low) | (seconds > high)

@@ -1,4 +1,4 @@
-"""Seconds from dates, times of day and epoch counts."""
+"""Seconds from columns of dates, times of day and epoch counts, by the grammar in `stamps`."""
 
 import re
 
@@ -7,26 +7,23 @@ import polars as pl
 
 from onspec._arrays import Floats
 from onspec.files.names import is_unit
+from onspec.files.stamps import (
+    CLOCK,
+    DATE,
+    DAY,
+    MONTHS,
+    RESPELLINGS,
+    THEN,
+    ZONE,
+    ZONE_HOURS,
+    counts_per_second,
+    zone_offset,
+)
 
-DAY = 86400.0
-# A count is taken for Unix time between 1995 and 2100, and for elapsed seconds up to 115 days.
-EARLIEST, LATEST, LONGEST_ELAPSED = 7.9e8, 4.1e9, 1e7
+LONGEST_ELAPSED = 1e7  # a count is taken for elapsed seconds up to 115 days
 SPREADSHEET_DAY_OF_1970 = 25569
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-# Only abbreviations that mean one thing: CST, IST and BST do not.
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
-_ZONE_HOURS |= {"jst": 9, "edt": -4, "est": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
-_ZONE = r"(?P<zone>[a-z]{1,4})?\s*(?:(?P<sign>[-+])(?P<zone_h>\d\d?):?(?P<zone_m>\d\d)?)?"
-_STAMP = (
-    r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
-    r"(?:(?P<a>\d{1,4}|[a-z]{3,9})(?P<between>[-/. ])\s?(?P<b>\d\d?|[a-z]{3,9})[-/., ]+(?P<c>\d{4}|\d\d?)"
-    r"(?:[t_,\s]+|$))?"
-    r"(?:(?P<h>\d\d?):(?P<m>[0-5]\d)(?::(?P<s>(?:[0-5]\d|60)(?:[.,]\d+)?))?\s*(?P<half>[ap]m)?\s*"
-    rf"{_ZONE})?$"
-)
-_COMPACT = r"^(\d{4})(\d\d)(\d\d)[t_ ]?(\d\d)(\d\d)(\d\d)"
-_CTIME = r"^([a-z]{3} +[a-z]{3}) +(\d\d?) ([\d:.]+(?: [a-z]+)?) (\d{4})$"
+_STAMP = rf"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?(?:{DATE}(?:{THEN}+|$))?(?:{CLOCK}{ZONE})?$"
 # As pandas and MATLAB write them.
 _DURATION = (
     r"^\s*(?:(?P<d>\d+) days?,? (?P<h>\d+):(?P<m>\d\d):(?P<s>\d\d(?:\.\d+)?)|(?P<sec>[-\d.e]+) sec)\s*$"
@@ -54,7 +51,8 @@ def durations(cells: pl.Series) -> Floats:
 
 def epoch_unit(typical: float) -> float | None:
     """Seconds per count, if a count of this size is a Unix time in seconds, ms, µs or ns."""
-    return next((unit for unit in (1, 1e-3, 1e-6, 1e-9) if EARLIEST <= typical * unit <= LATEST), None)
+    per_second = counts_per_second(typical)
+    return per_second and 1 / per_second
 
 
 def may_be_spreadsheet_days(counts: Floats) -> bool:
@@ -83,8 +81,9 @@ def date_parts(cells: pl.Series) -> pl.DataFrame:
     Columns: `day-first` and `month-first` (on the cell's own clock, and equal where the spelling
     leaves no doubt), `offset` (of that clock from UTC, if given), `dated`, and `short_year`.
     """
-    text = cells.str.strip_chars().str.to_lowercase().str.replace(_COMPACT, "$1-$2-$3 $4:$5:$6")
-    text = text.str.replace(_CTIME, "$1 $2 $4 $3")
+    text = cells.str.strip_chars().str.to_lowercase()
+    for pattern, spelling in RESPELLINGS.items():
+        text = text.str.replace(f"^{pattern}", spelling)
     a, b, c, half = pl.col("a"), pl.col("b"), pl.col("c"), pl.col("half")
     hour, minute, zone_h, zone_m = (
         pl.col(name).cast(pl.Int64, strict=False) for name in ("h", "m", "zone_h", "zone_m")
@@ -98,7 +97,7 @@ def date_parts(cells: pl.Series) -> pl.DataFrame:
         b.str.contains("[a-z]"),
     )
     year = pl.when(c.str.len_bytes() == 2).then("20" + c).otherwise(c)
-    zone = pl.col("zone").replace_strict(_ZONE_HOURS, default=None, return_dtype=pl.Int64)
+    zone = pl.col("zone").replace_strict(ZONE_HOURS, default=None, return_dtype=pl.Int64)
     shift = (zone_h * 3600 + zone_m.fill_null(0) * 60) * (1 - 2 * (pl.col("sign") == "-").cast(pl.Int64))
     valid = (hour.fill_null(0) < 24) & (pl.col("zone").is_null() | zone.is_not_null())
 
@@ -122,7 +121,7 @@ def date_parts(cells: pl.Series) -> pl.DataFrame:
 
 
 def _midnight(year: pl.Expr, month: pl.Expr, day: pl.Expr) -> pl.Expr:
-    number = month.str.head(3).replace({name: str(index + 1) for index, name in enumerate(_MONTHS)})
+    number = month.str.head(3).replace({name: str(index + 1) for index, name in enumerate(MONTHS)})
     date = pl.concat_str(year, number, day, separator="-").str.to_date("%Y-%m-%d", strict=False)
     return pl.when(date.dt.year() >= 1900).then(date.cast(pl.Int64) * DAY)
 
@@ -133,12 +132,9 @@ def to_utc(local: Floats, zone: str) -> Floats | None:
     The hour that comes twice in autumn is told apart by the order of the rows, and is NaN if they
     do not step back exactly once.
     """
-    found = re.fullmatch(_ZONE, zone.lower())
-    if found and (found["zone"] or "utc") in _ZONE_HOURS and zone.upper() not in ("CET", "EET", "WET"):
-        shift = int(found["zone_h"] or 0) * 3600 + int(found["zone_m"] or 0) * 60
-        return (
-            local - _ZONE_HOURS[found["zone"] or "utc"] * 3600 - (-shift if found["sign"] == "-" else shift)
-        )
+    found = re.fullmatch(ZONE, zone.lower())
+    if found and (found["zone"] or "utc") in ZONE_HOURS and zone.upper() not in ("CET", "EET", "WET"):
+        return local - zone_offset(found)
     stamps = pl.Series(np.round(local * 1e6), nan_to_null=True).cast(pl.Int64).cast(pl.Datetime("us"))
     try:
         early, late = (

@@ -10,9 +10,9 @@ from onspec._arrays import Floats
 from onspec.errors import OnspecError, did_you_mean
 from onspec.files.columns import listed
 from onspec.files.names import closeness, to_si
+from onspec.files.stamps import EARLIEST
 from onspec.files.table import Table, TableOptions, read_header, read_table
 from onspec.files.text import FilePath, notice
-from onspec.files.times import EARLIEST
 
 TIME_NAMES = ("time", "t", "timestamp", "stamp", "datetime", "elapsed", "elapsed_time", "seconds", "secs")
 _LESSER_TIME_NAMES = (

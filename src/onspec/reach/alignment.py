@@ -10,8 +10,8 @@ import numpy as np
 
 from onspec._arrays import Floats
 from onspec.errors import OnspecError
+from onspec.files.stamps import EARLIEST
 from onspec.files.text import notice
-from onspec.files.times import EARLIEST
 from onspec.reach.axes import MAX_SHAPE_ENTRIES, TubeAxes
 from onspec.reach.fit import FitSettings, StoredRuns, certified_tube, notice_copies
 from onspec.reach.tube import Tube

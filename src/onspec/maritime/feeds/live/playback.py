@@ -9,10 +9,10 @@ from pathlib import Path
 from time import sleep
 
 from onspec.errors import OnspecError
+from onspec.files.stamps import DAY
 from onspec.files.text import read_lines
 from onspec.maritime.feeds.live.arrival import POLL, Arrival, Source, now
 from onspec.maritime.feeds.live.recording import is_recording, received_lines
-from onspec.maritime.feeds.readers.clock import DAY
 from onspec.maritime.feeds.readers.lines import LineDecoder, recorded
 from onspec.maritime.feeds.reports import Ledger
 

@@ -5,10 +5,10 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
+from onspec.files.stamps import DAY
 from onspec.maritime.feeds.readers.rows import HULL, Row, remember
 from onspec.maritime.feeds.reports import Ignore, Ledger, Skip
 
-DAY = 86_400.0
 _TOLERANCE = 30.0  # a stamp further than this from the clock is doubted (s)
 _VOTES = 3  # different stamps that must agree before the clock starts or steps
 _PATIENCE = 2.0  # the longest that a live row waits for them (s of receipt time)

@@ -134,6 +134,8 @@ def _read_log(source: InputFile, encoding: str | None) -> Iterator[Rows]:
             f"{source.path}: the log has no time in it, and positions cannot be compared without one. "
             + ('Give each line a "time" in seconds.' if source.planar else way_out)
         )
+    if zone := decoder.stamps.unknown_zone:
+        source.ledger.assume(f"{source.path}: {zone} is not a known time zone, so stamps are taken as UTC.")
     if decoder.own_unplaced and not decoder.instruments.has_own:
         source.ledger.assume(f"{source.path}: the own ship has no position, so its encounters are unknown.")
     if decoder.instruments.has_fix and not dated and time < 1e8:

@@ -7,8 +7,8 @@ from typing import Any
 
 import pynmea2
 
+from onspec.files.stamps import DAY
 from onspec.maritime.feeds.geodesy import displaced
-from onspec.maritime.feeds.readers.clock import DAY
 from onspec.maritime.feeds.readers.rows import OWN_FIX, TARGET, Row, from_compass
 from onspec.maritime.feeds.reports import KNOT, OWN, RADAR, Ignore, Skip
 

@@ -3,17 +3,18 @@
 import math
 import re
 from collections.abc import Iterable
+from datetime import UTC, datetime
 from functools import lru_cache, reduce
 from operator import xor
 from typing import Any
 
 import numpy as np
 
+from onspec.files.stamps import StampReader, from_epoch
 from onspec.maritime.feeds.readers.ais import Fragments, decode_payload
 from onspec.maritime.feeds.readers.clock import FeedClock
 from onspec.maritime.feeds.readers.instruments import SENTENCES, Instruments
 from onspec.maritime.feeds.readers.rows import HULL, OWN_FIX, OWN_REPORT, ROW, TARGET, Row, Rows, remember
-from onspec.maritime.feeds.readers.stamps import StampReader, from_epoch, from_gatehouse
 from onspec.maritime.feeds.readers.states import decode_state
 from onspec.maritime.feeds.reports import OWN, Ignore, Ledger, Skip
 
@@ -35,6 +36,12 @@ def recorded(line: str, received: float) -> str:
 
 def _checksum(text: str) -> int:
     return reduce(xor, text.encode(), 0)
+
+
+def _gatehouse_time(fields: list[str]) -> float:
+    """Of `$PGHP,1,year,month,day,hour,minute,second,millisecond`."""
+    year, month, day, hour, minute, second, millisecond = map(int, fields[2:9])
+    return datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp() + second + millisecond / 1000
 
 
 class LineDecoder:
@@ -134,7 +141,7 @@ class LineDecoder:
             self.own_unplaced |= outcome is Skip.NO_POSITION and name != "TTM"
             self._push(stamp if timed else own_stamp, received, outcome, told=timed)
         elif fields[:2] == ["PGHP", "1"]:
-            self._announced, self._ashore = from_gatehouse(fields), True
+            self._announced, self._ashore = _gatehouse_time(fields), True
         else:
             self._push(stamp, received, Ignore.OTHER_SENTENCE, told=True)
 

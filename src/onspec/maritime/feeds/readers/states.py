@@ -4,8 +4,8 @@ import json
 import math
 from typing import Any, NamedTuple
 
+from onspec.files.stamps import StampReader, from_epoch
 from onspec.maritime.feeds.readers.rows import OWN_REPORT, TARGET, Row
-from onspec.maritime.feeds.readers.stamps import StampReader, from_epoch
 from onspec.maritime.feeds.reports import OWN, vessel_id
 
 _LARGEST = 1e9
