@@ -4,8 +4,9 @@ import hashlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from enum import StrEnum
-from typing import Any, Self
+from enum import IntEnum, StrEnum
+from itertools import accumulate
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from onspec._arrays import Bools, Floats, Ints
 
 KNOT = 1852 / 3600
+NO_STATUS = 15  # the navigational status "undefined"
 
 # Ids below zero: own ships without an MMSI count down from OWN, radar targets from RADAR, and ids that
 # are text lie below _TEXT.
@@ -39,6 +41,27 @@ def vessel_id(text: str) -> int:
     return _TEXT - int.from_bytes(hashlib.blake2b(text.encode(errors="replace"), digest_size=6).digest())
 
 
+class Sender(IntEnum):
+    """What made a report. A table's rows are of unknown senders, because archives are thinned."""
+
+    UNKNOWN = 0
+    CLASS_A = 1
+    CLASS_B = 2
+    LONG_RANGE = 3  # AIS message 27
+    RADAR = 4
+    RECEIVER = 5  # the own ship's satellite receiver
+
+
+class Notice(NamedTuple):
+    """Something that the readers found wrong with a source, or did about it."""
+
+    time: float  # on the feed's clock (Unix s)
+    event: str
+    vessel: int | None  # whom it concerns, if it is a target
+    reason: str
+    before: int  # how many reports of its batch precede it
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Reports:
     """Position reports in the order of receipt: contiguous columns of one length. NaN is unknown."""
@@ -54,16 +77,22 @@ class Reports:
     radius: Floats  # reach of the hull from the position, as known at the time (m); 0 if unknown
     own: Bools
     derived: Bools  # speed or course was worked out, not reported
+    status: NDArray[np.int8]  # the navigational status, as AIS numbers it
+    sender: NDArray[np.int8]  # a `Sender`
+    resolution: Floats  # the step to which the position was rounded (m); 0 if unknown or under a metre
+    unsound: Bools  # the position is not a measured one, or its datum is unknown
     planar: bool = False
+    notices: tuple[Notice, ...] = ()  # in order; a selection of rows has none
 
     @classmethod
     def of(cls, *, planar: bool = False, **columns: ArrayLike) -> Self:
         """From columns that broadcast. time, vessel, lat and lon are needed; the rest default to unknown."""
         unknown = dict.fromkeys(("speed", "course", "heading"), np.nan)
-        given = {"fix_time": columns["time"], "radius": 0, "own": 0, "derived": 0, **unknown, **columns}
-        types = {"vessel": np.int64, "own": bool, "derived": bool}
+        zeros = dict.fromkeys(("radius", "own", "derived", "sender", "resolution", "unsound"), 0)
+        given = {"fix_time": columns["time"], "status": NO_STATUS, **zeros, **unknown, **columns}
         arrays = zip(given, np.broadcast_arrays(*map(np.atleast_1d, given.values())), strict=True)
-        return cls(**{name: np.array(array, types.get(name, float)) for name, array in arrays}, planar=planar)
+        typed: dict[str, Any] = {name: np.array(array, _TYPES.get(name, float)) for name, array in arrays}
+        return cls(**typed, planar=planar)
 
     @classmethod
     def concatenate(cls, batches: Sequence[Self]) -> Self:
@@ -72,7 +101,15 @@ class Reports:
         columns: dict[str, Any] = {
             name: np.concatenate([getattr(batch, name) for batch in batches]) for name in COLUMNS
         }
-        return cls(**columns, planar=any(batch.planar for batch in batches))
+        notices = tuple(
+            notice._replace(before=start + notice.before)
+            for batch, start in zip(batches, accumulate(map(len, batches), initial=0), strict=False)
+            for notice in batch.notices
+        )
+        return cls(**columns, planar=any(batch.planar for batch in batches), notices=notices)
+
+    def __bool__(self) -> bool:
+        return bool(len(self) or self.notices)
 
     def __len__(self) -> int:
         return len(self.time)
@@ -85,7 +122,15 @@ class Reports:
         return f"Reports({len(self)} of {len(np.unique(self.vessel))} vessels)"
 
 
-COLUMNS = tuple(column.name for column in fields(Reports) if column.name != "planar")
+COLUMNS = tuple(column.name for column in fields(Reports) if column.name not in ("planar", "notices"))
+_TYPES = {
+    "vessel": np.int64,
+    "status": np.int8,
+    "sender": np.int8,
+    "own": bool,
+    "derived": bool,
+    "unsound": bool,
+}
 
 
 class Skip(StrEnum):

@@ -8,13 +8,14 @@ from pyais.bit_vector import bit_vector
 from onspec.maritime.feeds.readers.rows import (
     HULL,
     TARGET,
+    UNSOUND,
     WITHHELD,
     Row,
     from_compass,
     is_vessel,
     remember,
 )
-from onspec.maritime.feeds.reports import KNOT, Ignore, Ledger, Skip
+from onspec.maritime.feeds.reports import KNOT, NO_STATUS, Ignore, Ledger, Sender, Skip
 
 _ARMOUR = re.compile(r"[0-W`-w]{1,200}")
 _MOST_OPEN_MESSAGES = 256
@@ -88,12 +89,12 @@ def decode_payload(payload: str, fill: int) -> tuple[Row | Skip | Ignore, str]:
         radius = math.hypot(max(along), max(across))
     if message not in _MOTION:
         return Row(HULL, mmsi, radius=radius), name
-    return _position(bits, _MOTION[message], mmsi, radius), name
+    return _position(bits, message, mmsi, radius), name
 
 
-def _position(bits: bit_vector, at: int, mmsi: int, radius: float) -> Row | Skip:
+def _position(bits: bit_vector, message: int, mmsi: int, radius: float) -> Row | Skip:
     """From the bits of speed (10), accuracy (1), lon (28), lat (27), course (12), heading (9), second (6)."""
-    motion = bits.get(at, 93)
+    motion = bits.get(_MOTION[message], 93)
     lon = ((motion >> 54 & 0xFFF_FFFF ^ 0x800_0000) - 0x800_0000) / 600_000
     lat = ((motion >> 27 & 0x7FF_FFFF ^ 0x400_0000) - 0x400_0000) / 600_000
     if abs(lat) > 90 or abs(lon) > 180:
@@ -109,4 +110,7 @@ def _position(bits: bit_vector, at: int, mmsi: int, radius: float) -> Row | Skip
         from_compass(heading) if heading < 360 else math.nan,
         radius,
         second if second < 60 else math.nan,
+        Sender.CLASS_A if message < 18 else Sender.CLASS_B,
+        bits.get(38, 4) if message < 18 else NO_STATUS,
+        UNSOUND if second > 60 else 0,
     )

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from onspec._arrays import Bools
 from onspec._kernel import inlined, kernel
 from onspec.maritime.feeds.geodesy import offset
-from onspec.maritime.feeds.readers.rows import HULL, OWN_FIX, TARGET, WITHHELD, Rows
+from onspec.maritime.feeds.readers.rows import HULL, OWN_FIX, TARGET, UNSOUND, WITHHELD, Rows
 from onspec.maritime.feeds.reports import Ledger, Reports, Skip
 
 _KEPT, _DERIVED, _HULL_ONLY, _DUPLICATE, _LATE, _JUMP = range(6)
@@ -23,6 +23,7 @@ _LONGEST_BASELINE = 900.0  # no velocity is derived across a longer silence (s)
 _LEEWAY = math.pi / 4  # a heading further than this from the track does not stand in for the course
 _MOST_DISAGREEMENT = 0.4  # of velocity and track, as a share of the faster; knots read as m/s give 0.49
 
+_PASSED_ON = ("time", "fix_time", "vessel", "lat", "lon", "radius", "status", "sender")
 _FIX = [("time", float), ("lat", float), ("lon", float)]
 _TRACK = np.dtype(
     [
@@ -183,7 +184,9 @@ class Cleaner:
         self._ledger.at_odds += at_odds
         kept = verdicts <= _DERIVED
         self._count(np.bincount(verdicts, minlength=_JUMP + 1).tolist(), kept & (rows["kind"] == OWN_FIX))
-        columns = {name: rows[name][kept] for name in ("time", "fix_time", "vessel", "lat", "lon", "radius")}
+        columns: dict[str, Any] = {name: rows[name][kept] for name in _PASSED_ON}
+        columns["resolution"] = rows["resolution"][kept].astype(float)
+        columns["unsound"] = rows["marks"][kept] & UNSOUND > 0
         for name in "speed", "course", "heading":
             values = columns[name] = rows[name][kept]
             values[values == WITHHELD] = np.nan

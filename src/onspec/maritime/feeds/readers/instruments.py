@@ -10,7 +10,7 @@ import pynmea2
 from onspec.files.stamps import DAY
 from onspec.maritime.feeds.geodesy import displaced
 from onspec.maritime.feeds.readers.rows import OWN_FIX, TARGET, Row, from_compass
-from onspec.maritime.feeds.reports import KNOT, OWN, RADAR, Ignore, Skip
+from onspec.maritime.feeds.reports import KNOT, OWN, RADAR, Ignore, Sender, Skip
 
 SENTENCES = {name: getattr(pynmea2, name) for name in ("RMC", "GGA", "GLL", "ZDA", "VTG", "HDT", "TTM")}
 
@@ -99,7 +99,17 @@ class Instruments:
         lon = _coordinate(sentence.lon, sentence.lon_dir, ("E", "W"))
         if not (abs(lat) <= 90 and abs(lon) <= 180):
             return Skip.NO_POSITION
-        fix = Row(OWN_FIX, OWN, lat, lon, *velocity, self._recall("heading", now, math.nan))
+        step = 1852 / 10 ** max(len(field.partition(".")[2]) for field in (sentence.lat, sentence.lon))
+        fix = Row(
+            OWN_FIX,
+            OWN,
+            lat,
+            lon,
+            *velocity,
+            self._recall("heading", now, math.nan),
+            sender=Sender.RECEIVER,
+            resolution=step if step >= 1 else 0,
+        )
         self.note_own(fix, now)
         self.has_fix = True
         return fix
@@ -129,7 +139,7 @@ class Instruments:
         if math.isfinite(run + own.course):
             east, north = east + run * math.cos(own.course), north + run * math.sin(own.course)
         lat, lon = map(float, displaced(own.lat, own.lon, east, north))
-        target = Row(TARGET, RADAR - sentence.target_number, lat, lon)
+        target = Row(TARGET, RADAR - sentence.target_number, lat, lon, sender=Sender.RADAR)
         # Makers disagree on what a relative course means, and a target being acquired has none to trust.
         if sentence.cog_unit != "T" or sentence.status == "Q":
             return target

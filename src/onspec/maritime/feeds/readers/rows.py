@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onspec._arrays import Floats
+from onspec.maritime.feeds.reports import NO_STATUS, Sender
 
 Number = TypeVar("Number", float, Floats)
 Rows = NDArray[np.void]
 
 TARGET, OWN_REPORT, OWN_FIX, HULL = range(4)  # what a row is; a HULL row has only a radius
+UNSOUND = 1  # the bits of its marks
 
 # A speed or course that is NaN was left out and may be derived. One that the sender has declared not
 # available is WITHHELD, and stays unknown.
@@ -30,9 +32,15 @@ class Row(NamedTuple):
     heading: float = math.nan
     radius: float = 0.0
     second: float = math.nan  # of the minute, at the fix, as AIS gives it
+    sender: int = Sender.UNKNOWN.value
+    status: int = NO_STATUS
+    marks: int = 0
+    resolution: float = 0.0
 
 
-ROW = np.dtype([("time", float), ("fix_time", float), *Row.__annotations__.items()])
+_NARROW = {"kind": np.int8, "sender": np.int8, "status": np.int8, "marks": np.int8, "resolution": np.float32}
+_FIELDS = {"time": float, "fix_time": float, **Row.__annotations__, **_NARROW}
+ROW = np.dtype(list(_FIELDS.items()), align=True)
 
 
 def make_rows(count: int, **columns: Any) -> Rows:

@@ -1,5 +1,6 @@
 """AIS tables, as maritime authorities and data providers publish them, to raw rows."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,7 +12,7 @@ from onspec.files.names import Quantity
 from onspec.files.table import Table, TableOptions, read_batches, read_header
 from onspec.files.text import FilePath
 from onspec.maritime.feeds.readers.rows import TARGET, WITHHELD, Rows, from_compass, is_vessel, make_rows
-from onspec.maritime.feeds.reports import KNOT, Ignore, Ledger, Skip, vessel_id
+from onspec.maritime.feeds.reports import KNOT, NO_STATUS, Ignore, Ledger, Skip, vessel_id
 
 _FULL_TIMES = "base_date_time date_time_utc timestamp_utc time_utc date_time timestamp msgtime"
 # The names of each role's column, the best first.
@@ -30,11 +31,24 @@ ROLES = {
     "to_stern": "to_stern dim_stern dim_b size_b B",
     "to_port": "to_port dim_port dim_c size_c C",
     "to_starboard": "to_starboard dim_starboard dim_d size_d D",
+    "status": "navigational_status navigation_status nav_status status",
     "station": "type_of_mobile",
     "message": "message_nr message_type msg_type",
 }
 _NEEDED = {"lat": "the latitude", "lon": "the longitude", "mmsi": "the vessel's id", "time": "the time"}
 _NOT_VESSELS = r"(?i)base|aton|aid|air"
+# In the order of their numbers.
+_STATUS_WORDS = (
+    "engine",
+    "anchor",
+    "notundercommand",
+    "restricted",
+    "constrained",
+    "moored",
+    "aground",
+    "fishing",
+    "sail",
+)
 _LONGEST_HULL = 1022.0
 _ELSEWHERE = 5e-4  # further than a ship goes within a second (degrees)
 _FEWEST_IDS = 20  # before it is odd that none of them repeats
@@ -46,6 +60,13 @@ def read_table_rows(path: FilePath, options: TableOptions, ledger: Ledger) -> It
         ledger.skipped[Skip.UNREADABLE] += table.bad_rows
         if len(table):
             yield columns.rows(table)
+
+
+def _status(text: str) -> int:
+    if found := re.fullmatch(r"(1[0-5]|\d)(?:[.,]0*)?", text, re.ASCII):
+        return int(found[1])
+    words = re.sub(r"[^a-z]", "", text.lower())
+    return next((code for code, word in enumerate(_STATUS_WORDS) if re.search(word, words)), NO_STATUS)
 
 
 def _lacks_seconds(rows: Rows) -> bool:
@@ -114,6 +135,7 @@ class _TrafficColumns:
             "course": self._courses(table),
             "heading": from_compass(np.where((heading >= 0) & (heading < 360), heading, np.nan)),
             "radius": self._radii(table),
+            "status": self._statuses(table),
         }
         for name in table.bad_cells:
             self._ledger.assume(f"{table.path}: unreadable cells in column {name} were taken as unknown.")
@@ -174,6 +196,14 @@ class _TrafficColumns:
         )
         reach = np.hypot(np.maximum(bow, stern), np.maximum(port, starboard))
         return np.where(reach > 0, reach, np.hypot(length, width))
+
+    def _statuses(self, table: Table) -> Floats:
+        """The navigational status, from its number or its words."""
+        if "status" not in self.names:
+            return np.full(len(table), NO_STATUS, float)
+        texts = table.texts(self.names["status"])
+        codes = {text: _status(text) for text in texts.unique()}
+        return texts.replace_strict(codes, return_dtype=pl.Float64).to_numpy()
 
     def _note_names(self, table: Table, vessel: Floats, usable: Bools) -> None:
         if "name" in self.names:
