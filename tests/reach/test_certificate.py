@@ -14,6 +14,16 @@ def test_epsilon_is_the_reference_value(reference):
         assert epsilon == pytest.approx(case["epsilon"], rel=1e-9, abs=0)
 
 
+@pytest.mark.parametrize("trials", [10**4, 10**6, 10**8, 10**9])
+@pytest.mark.parametrize("misses", [998, 999, 1000])
+@pytest.mark.parametrize("beta", [0.05, 1e-9])
+def test_epsilon_is_where_the_binomial_tail_summed_term_by_term_equals_beta(misses, trials, beta):
+    epsilon, counts = violation_bound(misses, trials, beta), np.arange(misses)
+    ratios = np.log((trials - counts) / (counts + 1) * epsilon / (1 - epsilon))
+    terms = trials * np.log1p(-epsilon) + np.append(0, ratios.cumsum())
+    assert np.exp(terms).sum() == pytest.approx(beta, rel=1e-6)
+
+
 def test_a_holdout_that_misses_throughout_proves_nothing():
     assert violation_bound(7, 7, 0.5) == 1
 

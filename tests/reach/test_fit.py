@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -173,6 +174,16 @@ def test_a_tube_cannot_be_changed_and_neither_can_its_pickled_copy():
         assert each.contains([[[1]], [[1.001]]]).tolist() == [True, False]
         with pytest.raises(ValueError, match="read-only"):
             each.centers[0] = 1
+
+
+def test_a_tube_whose_sets_were_replaced_loses_its_certificate():
+    tube = pickle.loads(pickle.dumps(fit_tube(walks(400), **LAYOUT)))
+    for change in ({"shapes": tube.shapes / 4}, {"centers": tube.centers + 1}, {"times": tube.times * 2}):
+        changed = replace(tube, **change)
+        assert (changed.epsilon, changed.beta, changed.step_epsilons) == (None, None, None)
+    renamed = replace(tube, names=("a", "b", "c"), blocks=(("a", "b", "c"),), shapes=tube.shapes.copy())
+    assert renamed.epsilon == tube.epsilon > 0
+    assert replace(tube, shapes=tube.shapes / 4, epsilon=0.5).epsilon == 0.5
 
 
 def test_sets_from_elsewhere_claim_no_guarantee_and_their_names_stay_text():

@@ -6,6 +6,8 @@ from numbers import Real
 
 from onspec.errors import OnspecError
 
+_AGREEMENT = 1e-12  # relative
+
 
 @dataclass(frozen=True)
 class Certificate:
@@ -51,11 +53,25 @@ def rate_interval(hits: float, misses: float, confidence: float = 0.95) -> tuple
 
 
 def _upper_rate(events: float, others: float, tail: float) -> float:
-    """The rate at which so few events, or fewer, have probability `tail`."""
-    from scipy.special import betainccinv
+    """The rate at which so few events, or fewer, have probability `tail`.
 
-    rate = float(betainccinv(events + 1, others, tail)) if others else 1.0
-    return 1.0 if math.isnan(rate) else rate
+    SciPy's quantile is wrong for some counts (999 among very many), so it is checked against the binomial
+    tail itself, and found by bisection where the two disagree.
+    """
+    from scipy.special import betaincc, betainccinv
+
+    def is_ruled_out(rate: float) -> bool:
+        return bool(betaincc(events + 1, others, min(rate, 1.0)) <= tail)
+
+    if not others:
+        return 1.0
+    rate = float(betainccinv(events + 1, others, tail))
+    if is_ruled_out(rate * (1 + _AGREEMENT)) and not is_ruled_out(rate * (1 - _AGREEMENT)):
+        return rate
+    possible, rate = 0.0, 1.0
+    while possible < (middle := (possible + rate) / 2) < rate:
+        possible, rate = (possible, middle) if is_ruled_out(middle) else (middle, rate)
+    return rate
 
 
 def runs_needed(epsilon: float, beta: float = 1e-9) -> int:

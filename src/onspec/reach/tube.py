@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -23,7 +23,7 @@ class Tube:
 
     With confidence 1 - beta, a new run from the distribution that the tube was certified on stays inside at
     every step with probability at least 1 - epsilon. Make one with `fit_tube`, `sample_tube`, `load_tube`
-    or `Tube.from_ellipsoids`.
+    or `Tube.from_ellipsoids`. A copy with other times, centres or shapes has no certificate.
     """
 
     times: Floats
@@ -44,6 +44,8 @@ class Tube:
     step_epsilons: Floats | None
     """(T,), the epsilon of each step taken alone."""
     _provenance: str
+    _seal: tuple[Any, ...] | None = None
+    """The epsilon, and the sets that it was given with. `dataclasses.replace` copies it along."""
 
     @classmethod
     def from_ellipsoids(
@@ -88,6 +90,10 @@ class Tube:
         )
 
     def __post_init__(self) -> None:
+        seal: tuple[Any, ...] = (self.epsilon, self.departure, self.times, self.centers, self.shapes)
+        if self._seal and self._seal[0] == self.epsilon and not all(map(np.array_equal, seal, self._seal)):
+            vars(self).update(epsilon=None, beta=None, step_epsilons=None)
+        vars(self)["_seal"] = (self.epsilon, *seal[1:])
         for array in (self.times, self.centers, self.shapes, self.step_epsilons):
             if array is not None:
                 array.flags.writeable = False
@@ -109,6 +115,16 @@ class Tube:
         from onspec.reach.storage import save_tube
 
         save_tube(self, path)
+
+    def _moved(self, centers: Floats, shapes: Floats) -> "Tube":
+        """The same sets seen in another frame, which keep their certificate."""
+        return replace(self, centers=centers, shapes=shapes, _seal=None)
+
+    @cached_property
+    def _forecaster(self) -> str | None:
+        """What names the forecaster that predicted this tube, if one did. Its tubes share one beta."""
+        name = self.provenance.get("onspec_forecaster")
+        return None if name is None else str(name)
 
     @cached_property
     def _axes(self) -> TubeAxes:
