@@ -11,7 +11,7 @@ from onspec._arrays import Bools, Floats
 from onspec.errors import OnspecError, did_you_mean
 from onspec.files.clock import Clock
 from onspec.files.header import RawRows
-from onspec.files.names import Name, Quantity, closeness, identifier, to_si
+from onspec.files.names import Name, Quantity, closeness, identifier, listed, to_si
 from onspec.files.numbers import decimal_mark, doubtful, parse_numbers
 from onspec.files.options import DECIMAL_MARKS, TableOptions
 
@@ -39,8 +39,8 @@ def unique_names(names: Sequence[str]) -> list[str]:
     return unique
 
 
-def listed(names: Sequence[str], most: int = 30) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+class MissingColumnError(OnspecError):
+    """No column has a name, so that another name may be tried."""
 
 
 class Table:
@@ -51,6 +51,7 @@ class Table:
         self.path, self.options = reading.path, reading.options
         self._positions = {name: index for index, name in enumerate(unique_names(rows.names))}
         self.names = tuple(name for name, index in self._positions.items() if rows.names[index])
+        self._written = dict(zip(unique_names(rows.written), self._positions, strict=False))
         self.bad_rows = rows.bad
         self.bad_cells: dict[str, int] = {}
 
@@ -72,6 +73,9 @@ class Table:
         for name in self.names:
             parts = self.parts(name)
             scores[name] = max(2 * closeness(wanted, parts.with_unit), 2 * closeness(wanted, parts.stem) - 1)
+        if not any(scores.values()):
+            for text, name in self._written.items():
+                scores[name] = closeness(wanted, text.partition("#")[0])
         best = max(scores.values(), default=0)
         return [name for name in self.names if scores[name] == best > 0]
 
@@ -83,11 +87,14 @@ class Table:
         if text in self.names:
             return text, None
         parts = Name.of(text)
-        found = self.matching(parts.stem if parts.bracketed else text)
+        stem = parts.stem if parts.bracketed else text
+        found = [self._written[stem]] if stem in self._written else self.matching(stem)
         if len(found) != 1:
             hint = did_you_mean(text, self.names) or f" There are {listed(self.names)}."
             fault = f"it could be {listed(found)}." if found else f"no such column.{hint}"
-            raise OnspecError(f"{self.path}: --column {role}={text}: {fault}")
+            raise (OnspecError if found else MissingColumnError)(
+                f"{self.path}: --column {role}={text}: {fault}"
+            )
         return found[0], parts.unit if parts.bracketed else None
 
     def find(
@@ -117,7 +124,7 @@ class Table:
                 f"Choose with --column {role}=NAME."
             )
         if not found and required:
-            raise OnspecError(
+            raise MissingColumnError(
                 f"{self.path}: no column for {what or role} (looked for {', '.join(aliases)}; "
                 f"found {listed(self.names)}).\nName it with --column {role}=NAME."
             )
@@ -137,6 +144,8 @@ class Table:
         return self.parts(name).unit
 
     def cells(self, name: str) -> pl.Series:
+        if (fault := self.rows.faults.get(self._positions[name])) and not self.reading.skip_bad:
+            raise OnspecError(f"{self.path}: {fault}")
         return self.rows.frame[str(self._positions[name])]
 
     def texts(self, name: str) -> pl.Series:

@@ -17,13 +17,17 @@ _MOST_LINES_IN_A_CELL = 20
 _SAMPLE_BYTES = 3 * LONGEST_LINE
 # Added to each line as one more field. Polars pads short rows in silence; this shows where each one ended.
 _END = "\x1f"
+_INDICES = re.compile(r"(?<=[^\W\d])\d*(\(\d+(, ?\d+)+\)|\[\d+(, ?\d+)+\])")
 
 
 def _split(line: str, separator: str) -> list[str]:
     if separator == " ":
         return re.sub(r"(?<!\s)\s+(?=[\[(])", "", line.replace("# ", "#", 1)).split()
+    # MATLAB and Simulink write pose(1,2) without quotes.
+    guarded = _INDICES.sub(lambda found: found[0].replace(",", _END), line)
     try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+        cells = next(csv.reader([guarded], delimiter=separator, skipinitialspace=True))
+        return [cell.replace(_END, ",").strip() for cell in cells]
     except csv.Error:
         return line.split(separator)
 
@@ -145,7 +149,8 @@ def read_delimited(
         lines = line + np.flatnonzero(keep)
         line += frame.height
         kept = frame if len(lines) == frame.height else frame.filter(keep)
-        yield RawRows(header.names, kept.drop(str(header.width)), lines, len(bad), separator == ";")
+        kept = kept.drop(str(header.width))
+        yield RawRows(header.names, kept, lines, len(bad), separator == ";", written=header.written)
 
 
 def _sort_out(

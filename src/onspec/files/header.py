@@ -2,13 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import polars as pl
 
 from onspec._arrays import Ints
 from onspec.errors import OnspecError
+from onspec.files.motive import motive_names
 from onspec.files.names import Name, is_unit
 from onspec.files.numbers import MISSING
 from onspec.files.text import notice
@@ -37,6 +38,8 @@ class RawRows:
     bad: int = 0
     comma_is_likely: bool = False  # as a decimal mark
     row_word: str = "line"
+    written: Sequence[str] = ()  # the names as the file has them, where `names` are fuller
+    faults: Mapping[int, str] = field(default_factory=dict)  # why a column must not be used
     early: pl.DataFrame | None = None  # of a bag, the rows before its topics had all begun
 
 
@@ -46,6 +49,7 @@ class Header:
     width: int  # of a row; more than len(names) if rows end in separators
     row: int  # index of the header's row
     start: int  # index of the first row below the header and its units
+    written: Sequence[str] = ()
 
 
 def totals_label(row: Sequence[str]) -> str | None:
@@ -133,6 +137,10 @@ def _mind_rows_above(
 
 def find_header(rows: Sequence[Sequence[str]], where: str) -> Header | None:
     """The header in the first rows of a file (cells trimmed); None if they hold no table of values."""
+    if export := motive_names(rows, where):
+        names, last = export
+        width = max(map(len, rows[last : last + 2]))
+        return Header(names, width, last, last + 1, rows[last])
     values = [[bool(_VALUE.fullmatch(cell)) for cell in row] for row in rows]
     first = _first_values(rows, values)
     if first is None:

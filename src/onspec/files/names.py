@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
@@ -22,8 +23,8 @@ _SPELLINGS: dict[Quantity, dict[str, float]] = {
     },
     "length": {
         "m meter meters metre metres": 1,
-        "mm": 1e-3,
-        "cm": 1e-2,
+        "mm millimeters millimetres": 1e-3,
+        "cm centimeters centimetres": 1e-2,
         "km": 1e3,
         "ft feet": 0.3048,
         "NM nmi": 1852,
@@ -56,11 +57,12 @@ _UNITS = [
     for spellings, factor in units.items()
     for spelling in spellings.split()
 ]
+TIME_NAMES = ("time", "t", "timestamp", "stamp", "datetime", "elapsed", "elapsed_time", "seconds", "secs")
 _LONGEST_NAME = 300
 _MOST_CACHED = 1 << 16  # a search compares every column with every alias
 _WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
-# Digits in brackets are an index, as in q[0].
-_BRACKETED = re.compile(r"(.+?)[\s_]*[\[({](?!\d+[\])}])([^\[\]]*)[\])}]")
+# Digits in brackets are an index, as in q[0] and pose(1,1).
+_BRACKETED = re.compile(r"(.+?)[\s_]*[\[({](?!\d[\d, ]*[\])}])([^\[\]]*)[\])}]")
 _SUFFIXED = re.compile(r"(.+?)[\s_/]+(?:in\s)?((?:m|rad|deg)_s|[^\s_/]+(?:/\w+)?)", re.IGNORECASE)
 _JOINED = re.compile(r"(time|timestamp)(ms|us|ns|sec)", re.IGNORECASE)
 
@@ -72,6 +74,10 @@ def to_si(unit: str, quantity: Quantity | None = None) -> float | None:
     factors = {factor for spelling, factor in units if spelling == unit}
     factors = factors or {factor for spelling, factor in units if spelling.lower() == unit.lower()}
     return factors.pop() if len(factors) == 1 else None
+
+
+def listed(names: Sequence[str], most: int = 30) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def is_unit(text: str) -> bool:
@@ -87,7 +93,8 @@ def identifier(text: str) -> str:
 
 
 @lru_cache(maxsize=_MOST_CACHED)
-def _key(text: str) -> tuple[str, ...]:
+def name_parts(text: str) -> tuple[str, ...]:
+    """The parts of a path, without case and underscores."""
     return tuple(identifier(text).replace("_", "").casefold().split("."))
 
 
@@ -127,10 +134,13 @@ def closeness(wanted: str, name: str) -> int:
     """3 for the same identifier, 2 but for case and underscores, 1 for a short form of a path, else 0.
 
     A short form keeps the last part and any others, in order: odom.position.x, of odom.pose.position.x.
+    One that starts with a slash keeps the first part too.
     """
     if identifier(wanted) == identifier(name):
         return 3
-    short, full = _key(wanted), _key(name)
+    short, full = name_parts(wanted), name_parts(name)
+    if wanted.startswith("/") and short[0] != full[0]:
+        return 0
     if short == full:
         return 2
     if full[-1] == "data" and short[-1] != "data" and len(full) > 1:  # the one field of a plain ROS message

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from onspec.errors import OnspecError
-from onspec.files import bags, qualisys, typed
+from onspec.files import bags, matrices, qualisys, typed
 from onspec.files.clock import completes_a_time
 from onspec.files.columns import Reading, Table, unique_names
 from onspec.files.delimited import read_delimited
@@ -33,6 +33,8 @@ def _rows(path: FilePath, options: TableOptions, pick: Pick, size: int, skip_bad
     path = Path(path).parent if Path(path).name == "metadata.yaml" else path
     if is_bag_folder(path):
         return bags.read_bag(path, None, pick, options, rows=size > _HEADER_BYTES)
+    if (arrays := matrices.load_arrays(path)) is not None:
+        return matrices.array_rows(path, arrays, pick)
     with open_binary(path) as file:
         start = file.read(262)
     for magic, suffix in bags.SUFFIXES.items():

@@ -8,13 +8,11 @@ import numpy as np
 
 from onspec._arrays import Floats
 from onspec.errors import OnspecError, did_you_mean
-from onspec.files.columns import listed
-from onspec.files.names import closeness, to_si
+from onspec.files.names import TIME_NAMES, closeness, listed, to_si
 from onspec.files.stamps import EARLIEST
 from onspec.files.table import Table, TableOptions, read_header, read_table
 from onspec.files.text import FilePath, notice
 
-TIME_NAMES = ("time", "t", "timestamp", "stamp", "datetime", "elapsed", "elapsed_time", "seconds", "secs")
 _LESSER_TIME_NAMES = (
     *("time_utc", "datetime_utc", "timestamp_utc", "utc", "unix_time", "epoch"),
     *("sim_time", "ros_time", "time_boot", "sec", "date"),

@@ -3,8 +3,8 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +12,7 @@ import polars as pl
 
 from onspec.errors import OnspecError
 from onspec.files.header import SAMPLE_ROWS, Header, Pick, RawRows, find_header, totals_label
+from onspec.files.stamps import DAY
 from onspec.files.text import (
     DAMAGE,
     MEGABYTE,
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 _BYTES_A_CELL = 8
 LARGEST_WORKBOOK, LARGEST_SHEET = 1024 * MEGABYTE, 50_000_000  # bytes, cells
+_STYLE = re.compile(rb'(<c [^>]*?) s="\d+"')
 _LAST_CELL = re.compile(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,7})"')
 
 
@@ -62,10 +64,12 @@ def read_workbook(path: FilePath, pick: Pick) -> Iterator[RawRows]:
 
     data = read_bytes(path, LARGEST_WORKBOOK)
     try:
-        _check_size(zipfile.ZipFile(io.BytesIO(data)), path)
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        _check_size(archive, path)
         book = fastexcel.read_excel(data)
         sheet, header = _only_table(book, path)
-        frame = _cells(book, sheet, header.start)
+        frame = _cells(book, archive, sheet, header.start)
+        faults = _uncalculated(archive, sheet, header.start)
     except OnspecError:
         raise
     except (fastexcel.FastExcelError, ValueError, RuntimeError, *DAMAGE) as error:
@@ -76,7 +80,8 @@ def read_workbook(path: FilePath, pick: Pick) -> Iterator[RawRows]:
         notice(f"{path}: the row labelled {label} is left out.")
         filled[-1] = False
     frame = frame.filter(filled).select(str(index) for index in pick(header.names) or [0])
-    yield RawRows(header.names, frame, header.start + 1 + np.flatnonzero(filled), row_word="row")
+    lines = header.start + 1 + np.flatnonzero(filled)
+    yield RawRows(header.names, frame, lines, row_word="row", written=header.written, faults=faults)
 
 
 def _check_size(book: zipfile.ZipFile, path: FilePath) -> None:
@@ -92,15 +97,59 @@ def _check_size(book: zipfile.ZipFile, path: FilePath) -> None:
                 )
 
 
-def _cells(book: "fastexcel.ExcelReader", sheet: str, start: int) -> pl.DataFrame:
+def _sheets(archive: zipfile.ZipFile) -> list[str]:
+    return [name for name in archive.namelist() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)]
+
+
+def _edited(archive: zipfile.ZipFile, edit: Callable[[bytes], bytes], sheet: str, start: int) -> pl.DataFrame:
+    """The cells after an edit of the sheets' XML, for what the reader of workbooks would not show."""
+    import fastexcel
+
+    copy, sheets = io.BytesIO(), _sheets(archive)
+    with zipfile.ZipFile(copy, "w") as edited:
+        for name in archive.namelist():
+            edited.writestr(name, edit(archive.read(name)) if name in sheets else archive.read(name))
+    book = fastexcel.read_excel(copy.getvalue())
+    return book.load_sheet(sheet, header_row=None, skip_rows=start, schema_sample_rows=None).to_polars()
+
+
+def _uncalculated(archive: zipfile.ZipFile, sheet: str, start: int) -> dict[int, str]:
+    """By column, the first formula without a result. A program that writes one stores nothing, or 0."""
+    is_pending = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
+    result = rb"(?:<v ?/>|<v>0?</v>)?" if is_pending else rb"(?:<v ?/>)?"
+    # A text may be empty as a result.
+    formula = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?' + result + rb"</c>")
+    if not any(b"<f" in (xml := archive.read(name)) and formula.search(xml) for name in _sheets(archive)):
+        return {}
+    mark = rb'<c r="\1" t="str"><v>uncalculated:\1</v></c>'
+    faults = {}
+    for index, column in enumerate(_edited(archive, partial(formula.sub, mark), sheet, start)):
+        if len(cells := column.cast(pl.String).str.extract(r"^uncalculated:(\w+)").drop_nulls()):
+            faults[index] = (
+                f"cell {cells[0]} holds a formula that was never calculated. "
+                "Open the workbook in a spreadsheet program, and save it again."
+            )
+    return faults
+
+
+def _from_days(days: pl.Series) -> pl.Series:
+    """Times of day, or durations if they go past a day, to the microsecond."""
+    microseconds = (days.cast(pl.Float64) * DAY * 1e6).round().cast(pl.Int64)
+    is_within_day = microseconds.is_between(0, DAY * 1e6, closed="left").all()
+    return (microseconds * 1000).cast(pl.Time) if is_within_day else microseconds.cast(pl.Duration("us"))
+
+
+def _cells(book: "fastexcel.ExcelReader", archive: zipfile.ZipFile, sheet: str, start: int) -> pl.DataFrame:
     load = partial(book.load_sheet, sheet, header_row=None, skip_rows=start, schema_sample_rows=None)
     frame = load().to_polars()
     floats = load(dtypes="float").to_polars() if pl.String in frame.dtypes else frame
+    unformatted = cache(lambda: _edited(archive, partial(_STYLE.sub, rb"\1"), sheet, start))
     columns = {}
     for index, (column, exact) in enumerate(zip(frame, floats, strict=True)):
-        # A spreadsheet keeps a time of day as that time on the last day of 1899.
-        if column.dtype == pl.Datetime and (column.dt.year() < 1900).all():
-            column = column.dt.time()
+        # A spreadsheet counts days from the end of 1899. Read as dates, they are rounded to milliseconds.
+        if column.dtype == pl.Duration or (column.dtype == pl.Datetime and (column.dt.year() <= 1900).all()):
+            days = unformatted()[:, index]
+            column = _from_days(days) if days.dtype.is_numeric() else column
         elif column.dtype == pl.String:
             # Numbers among text come rounded to nine decimals.
             rounded = (column.cast(pl.Float64, strict=False) != exact).fill_null(False)

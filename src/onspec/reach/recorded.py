@@ -9,8 +9,7 @@ import polars as pl
 
 from onspec._arrays import Floats, Ints
 from onspec.errors import OnspecError
-from onspec.files.columns import listed
-from onspec.files.names import closeness, to_si
+from onspec.files.names import closeness, listed, to_si
 from onspec.files.table import Table, TableOptions, read_header, read_table
 from onspec.files.text import notice
 from onspec.files.trace import find_signal, find_time, signal_names, signal_values
