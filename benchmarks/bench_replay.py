@@ -1,14 +1,16 @@
-"""The traffic monitor: national traffic against real time, and the delay of an event among many targets."""
+"""The traffic monitor: national traffic against real time, quiet waters, and the delay of an event."""
 
 import sys
+import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-from harness import compare, duration
+import polars as pl
+from harness import compare, duration, in_turn
 from whole_process import run_onspec
 
-from onspec.maritime import Rules
+from onspec.maritime import Rules, replay
 from onspec.maritime.feeds.geodesy import displaced
 from onspec.maritime.feeds.reports import Reports
 from onspec.maritime.learning.default_bank import default_bank
@@ -28,6 +30,29 @@ def national_traffic() -> None:
     compare(work, run.seconds, "real time", (end - start) / np.timedelta64(1, "s"), goal=30)
     print(
         f"peak memory {run.megabytes:.0f} MB (goal 1,000 MB: {'met' if run.megabytes < 1000 else 'MISSED'})"
+    )
+
+
+def passing_ships(path: Path, apart: float, ships: int = 200, reports: int = 180) -> Path:
+    """Ships that report every 10 s, on lanes of their own, `apart` seconds after each other."""
+    ship, report = np.divmod(np.arange(ships * reports), reports)
+    lat, lon = displaced(50 + ship // 20 * 0.5, ship % 20, 0, 60 * report)
+    stamps = 1_710_496_800 + apart * ship + 10 * report
+    table = {"mmsi": 219_000_000 + ship, "time": stamps, "lat": lat, "lon": lon, "sog": 11.7, "cog": 0.0}
+    pl.DataFrame(table).sort("time").write_csv(path)
+    return path
+
+
+def quiet_waters() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [passing_ships(Path(folder, f"{apart}.csv"), apart) for apart in (1800, 0)]
+        found = [replay(path) for path in paths]
+        assert len({(each.summary["reports"], each.summary["encounters"]) for each in found}) == 1
+        in_file, at_once = in_turn(lambda: replay(paths[0]), lambda: replay(paths[1]), rounds=3)
+    ratio = in_file / at_once
+    print(
+        f"200 ships that pass one after another: {duration(in_file)}; the same rows at once: "
+        f"{duration(at_once)}; {ratio:.2f}× the time (goal 1.5×: {'met' if ratio <= 1.5 else 'MISSED'})"
     )
 
 
@@ -69,4 +94,5 @@ if __name__ == "__main__":
         national_traffic()
     else:
         print("national traffic: skipped, since the recordings in ../shared/data are absent", file=sys.stderr)
+    quiet_waters()
     delay_of_events()

@@ -59,8 +59,10 @@ def test_the_number_of_workers_changes_nothing(archive, workers, monkeypatch):
 def test_a_large_archive_goes_to_local_processes_and_gives_the_same(archive, command, monkeypatch):
     whole, parts = archive
     expected, opened = command("replay", whole, "--json"), []
-    monkeypatch.setattr("onspec.cli.traffic._BYTES_WORTH_WORKERS", 1000)
-    monkeypatch.setattr("onspec._workers.open_executor", lambda at: opened.append(at) or open_executor(at))
+    monkeypatch.setattr("onspec.maritime.traffic.run._BYTES_WORTH_WORKERS", 1000)
+    monkeypatch.setattr(
+        "onspec.maritime.traffic.run.open_executor", lambda at: opened.append(at) or open_executor(at)
+    )
     assert command("replay", *parts, "--json") == expected
     assert opened == [None]
 

@@ -125,8 +125,8 @@ def test_an_own_ship_that_is_never_heard_is_a_fault():
 
 def test_a_clock_that_jumps_a_century_costs_a_bounded_number_of_ticks(monkeypatch):
     monitor, _ = monitored([HEAD_ON], 20, OWN)
-    ticks, tick = [], monitor._tick
-    monkeypatch.setattr(monitor, "_tick", lambda: ticks.append(None) or tick())
+    ticks, take = [], monitor._pass
+    monkeypatch.setattr(monitor, "_pass", lambda moments: ticks.extend(moments.time) or take(moments))
     events = told(monitor.feed(Reports.of(time=3e9, vessel=1, lat=0, lon=0, speed=5, own=True, planar=True)))
     assert names(events) == ["own_lost", "lost", "feed_lost", "feed_back", "own_back"]
     assert len(ticks) < 100
@@ -155,7 +155,9 @@ def test_a_full_table_says_so_and_still_has_room_for_the_own_ship():
 
 def test_the_table_does_not_grow_as_vessels_come_and_go():
     ships = [Ship(10 + n, 20_000 * n, heard=((100 * n, 100 * n),), every=100) for n in range(100)]
-    monitor, _ = monitored(ships, 10_000)
+    monitor, reports = TrafficMonitor(sea_bank(), Rules.open_sea(), own="all"), reports_of(ships, 10_000)
+    for start in range(0, len(reports), 5):
+        monitor.feed(reports[start : start + 5])
     assert len(monitor._fleet.vessels) <= 16
 
 

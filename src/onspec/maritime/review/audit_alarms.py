@@ -94,7 +94,9 @@ class AlarmScorer:
 
     def _see(self, looks: Looks) -> None:
         """Ticks with few looks are judged many at a time."""
-        if not looks.tick:
+        if not looks.tick.all():
+            looks = looks.only(np.flatnonzero(looks.tick))
+        if not len(looks):
             return
         columns = {
             **{name: looks.arguments[name] for name in ("ego", "other", *_DETAILS)},

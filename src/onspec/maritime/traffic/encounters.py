@@ -72,7 +72,7 @@ class OpenEncounters:
         lapsed = seen["end"] >= records["held_until"][places]
         unsettled = alarm[rows] & (records["standing"][places] != _SETTLED)
         may_change = ~is_open[places] | unsettled | (lapsed & (alarm[rows] | (seen["outcome"] == PASSED)))
-        self._add_approach(seen, looks, rows, np.flatnonzero(may_change | (not looks.tick)))
+        self._add_approach(seen, looks, rows, np.flatnonzero(may_change | (np.bincount(places)[places] > 1)))
 
         lower, upper = np.ascontiguousarray(looks.lower[rows]), np.ascontiguousarray(looks.upper[rows])
         verdicts = _Verdicts(alarm[rows], lower, upper)

@@ -1,5 +1,7 @@
 """The latest report of every vessel, how far it can be a danger, and when it is stale or lost."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,6 +11,7 @@ from onspec.maritime.feeds.reports import Reports
 from onspec.maritime.learning import behaviour
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.rules import Rules
+from onspec.maritime.traffic.slots import Slots
 
 Records = NDArray[np.void]
 
@@ -22,6 +25,7 @@ VESSEL = np.dtype(
         ("reach", float),  # at the time of the fix (m); it grows at the vessel's speed
         ("stale_at", float),
         ("lost_at", float),
+        ("forgotten_at", float),
         ("own", bool),
         ("ego", bool),  # encounters are seen from this vessel
         ("echo", bool),  # an ego's report from where the feed's nameless own ship is: they are one ship
@@ -32,6 +36,7 @@ VESSEL = np.dtype(
 )
 
 _CURVATURE_MARGIN = 1.01
+_LEAST_MEMORY = 60.0  # a lost vessel is listed for long enough that a person sees it (s)
 _ECHO_METRES, _ECHO_SECONDS = 30.0, 10.0  # by which two fixes of one ship, from two receivers, may differ
 _POSITION, _VELOCITY = ("x", "y"), ("vx", "vy")
 
@@ -39,6 +44,16 @@ _POSITION, _VELOCITY = ("x", "y"), ("vx", "vy")
 def close_range(rules: Rules) -> float:
     """The range (m) within which a vessel of unknown speed is an alarm. Beyond, it is just unknown."""
     return max(rules.cpa_limit, rules.clear_range)
+
+
+class Intake(NamedTuple):
+    """Reports that have been admitted, and are yet to be entered in the table."""
+
+    pool: Records  # the table as it was, followed by the reports
+    order: Ints  # the slots in use, oldest first
+    latest: Ints  # each slot's row in the table: itself, or -1 if it is new
+    slots: Ints  # of each report; -1 if it found no room
+    times: Floats  # of each report, on the monitor's clock
 
 
 class Fleet:
@@ -51,24 +66,27 @@ class Fleet:
     def __init__(
         self, bank: TubeBank, rules: Rules, ahead: float, least_range: float, capacity: int, ego: int | None
     ) -> None:
-        self.vessels: Records = np.zeros(0, VESSEL)
         self.refused = 0  # reports that found the table full
-        self._bank, self._rules, self._capacity, self._ego = bank, rules, capacity, ego
+        self.told: Ints = np.zeros(0, np.int64)  # for each slot, the doubt last told of it
+        self._bank, self._rules, self._ego = bank, rules, ego
         self._ahead = max(ahead, bank.ahead or 0.0)
         self._least_reach = max(least_range, rules.watch_range if rules.formulas else 0.0) / 2
-        self._slots: dict[tuple[int, bool], int] = {}
+        self._memory = max(bank.horizon, _LEAST_MEMORY, 2 * rules.step)  # so a tick sees her lost
+        self._slots, self._pool = Slots(capacity, self._memory), np.zeros(0, VESSEL)
         self._own_fix: Records = np.zeros(0, VESSEL)  # the latest, if the own ship has no MMSI
-        self._free: list[int] = []
         self._behaviour = behaviour.new_states(0)
         self._horizons = np.array([tube.times[-1] for tube in bank.tubes])
         self._extents = _extents(bank)
 
-    def __len__(self) -> int:
-        return len(self._slots)
+    @property
+    def vessels(self) -> Records:
+        """The table: the latest report in each slot."""
+        return self._pool[: len(self._slots)]
 
     @property
-    def full(self) -> bool:
-        return len(self) >= self._capacity
+    def order(self) -> Ints:
+        """The slots of the vessels that are followed, oldest first."""
+        return self._slots.order.compress(self._pool["heard"][self._slots.order])
 
     def describe(self, reports: Reports) -> Records:
         """The reports as rows of the table, but for what depends on earlier reports."""
@@ -88,10 +106,16 @@ class Fleet:
         rows["stale_at"], rows["lost_at"] = reports.fix_time + usable, reports.fix_time + patience
         return rows
 
-    def admit(self, rows: Records, planar: bool) -> tuple[Ints, Ints]:
-        """Complete the rows in place. Returns the indices of those that found room, and their slots."""
+    def admit(self, rows: Records, times: Floats, planar: bool) -> Intake:
+        """Give the rows their slots, and complete them. Each depends on earlier reports alone."""
+        if not len(rows):
+            return Intake(self._pool, self._slots.order, np.arange(len(self._slots)), self.told[:0], times)
+        rows["forgotten_at"] = np.maximum(rows["lost_at"], times) + self._memory
         keys = list(zip(rows["vessel"].tolist(), rows["own"].tolist(), strict=True))
-        slots = np.array([self._slots[key] if key in self._slots else self._enrol(*key) for key in keys])
+        slots, new = self._slots.assign(
+            keys, times.tolist(), rows["forgotten_at"].tolist(), rows["ego"].tolist()
+        )
+        self._make_room(new, len(rows))
         kept = np.flatnonzero(slots >= 0)
         self.refused += len(slots) - len(kept)
         time, lat, lon, speed, course = (
@@ -102,37 +126,33 @@ class Fleet:
         rows["reach"] = self._reach(rows)
         if self._ego is not None and not planar:
             self._mark_echoes(rows)
-        return kept, slots[kept]
+        latest = np.arange(len(self._slots))
+        latest[new] = -1
+        self._pool.put(np.arange(len(latest), len(latest) + len(rows)), rows)
+        return Intake(self._pool, self._slots.order, latest, slots, times)
 
-    def store(self, slots: Ints, rows: Records) -> Records:
-        """Enter the rows. Returns the table as it was, followed by them."""
-        history = np.empty(len(self.vessels) + len(rows), VESSEL)
-        history[: len(self.vessels)], history[len(self.vessels) :] = self.vessels, rows
-        self.vessels.put(slots, rows)
-        return history
+    def enter(self, intake: Intake) -> None:
+        kept = np.flatnonzero(intake.slots >= 0)
+        self._pool.put(intake.slots[kept], self._pool.take(len(intake.latest) + kept))
 
-    def forget(self, lost_before: float) -> None:
-        gone = np.flatnonzero(self.vessels["heard"] & (self.vessels["lost_at"] < lost_before))
-        for slot in gone.tolist():
-            del self._slots[int(self.vessels["vessel"][slot]), bool(self.vessels["own"][slot])]
-            self._free.append(slot)
-            self.vessels["heard"][slot], self._behaviour[slot] = False, behaviour.new_states(1)[0]
+    def forget(self, time: float) -> None:
+        """Release the slots of the vessels that are forgotten by then."""
+        order = self._slots.order
+        if len(gone := order[self._pool["forgotten_at"][order] < time]):
+            self._slots.release(gone)
+            self._pool["heard"][gone] = False
 
-    def _enrol(self, vessel: int, own: bool) -> int:
-        # The own ship's MMSI may become known after its first fixes.
-        unnamed = [key for key in self._slots if key[1] and key[0] < 0] if own and vessel >= 0 else []
-        is_ego = own if self._ego is None else vessel == self._ego
-        if unnamed:
-            self._free.append(self._slots.pop(unnamed[-1]))
-        elif self.full and not (is_ego and len(self) == self._capacity):
-            return -1
-        if not self._free:
-            size, more = len(self.vessels), max(16, len(self.vessels) // 2)
-            self.vessels = np.concatenate([self.vessels, np.zeros(more, VESSEL)], dtype=VESSEL)
-            self._behaviour = np.concatenate([self._behaviour, behaviour.new_states(more)])
-            self._free = list(reversed(range(size, size + more)))
-        self._slots[vessel, own] = self._free.pop()
-        return self._slots[vessel, own]
+    def _make_room(self, new: Ints, reports: int) -> None:
+        """For the slots, of which these are new and start afresh, and for so many reports after them."""
+        slots = len(self._slots)
+        if slots + reports > len(self._pool):
+            self._pool = _grown(self._pool, slots + slots // 2 + reports)
+        if len(new):
+            if slots > len(self.told):
+                self.told, self._behaviour = (
+                    _grown(each, 2 * slots) for each in (self.told, self._behaviour)
+                )
+            self.told[new], self._behaviour[new] = 0, behaviour.new_states(len(new))
 
     def _mark_echoes(self, rows: Records) -> None:
         """A boat may hear its own transponder, and `ego` may be how the user says which MMSI that is."""
@@ -162,6 +182,12 @@ class Fleet:
             speed * (rules.step + rules.t_end + rules.t_h) + position + velocity * rules.t_h + rows["radius"]
         )
         return np.fmax(reach * _CURVATURE_MARGIN, self._least_reach)  # type: ignore[no-any-return]
+
+
+def _grown(array: NDArray[Any], length: int) -> NDArray[Any]:
+    grown = np.zeros((length, *array.shape[1:]), array.dtype)
+    grown[: len(array)] = array
+    return grown
 
 
 def _extents(bank: TubeBank) -> Floats:

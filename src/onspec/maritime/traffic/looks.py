@@ -1,6 +1,6 @@
 """A look is one pair of vessels assessed at one time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,6 @@ class Looks:
     """A batch of n looks, each in the east/north frame at its ego's reported position."""
 
     monitor: EncounterMonitor  # the one that assessed them, with or without the ego's tube
-    tick: bool  # taken on the even clock, and not because a report came
     time: Floats
     ego: Records  # the reports used, of dtype VESSEL
     other: Records
@@ -31,9 +30,19 @@ class Looks:
     unknown: Bools  # a speed is missing, so every bound is infinite
     alarm: Bools  # never when stale; when unknown, only close by
     held: Bools  # the pair is in an encounter after this look
+    tick: Bools  # taken on the even clock, and not because a report came
+    in_reach: Bools  # else it can only carry on an encounter that is open
 
     def __len__(self) -> int:
         return len(self.time)
+
+    def only(self, rows: Ints) -> "Looks":
+        columns: dict[str, Any] = {
+            name: values[rows] for name, values in vars(self).items() if isinstance(values, np.ndarray)
+        }
+        return replace(
+            self, arguments={name: values[rows] for name, values in self.arguments.items()}, **columns
+        )
 
     @property
     def ego_tube(self) -> bool:
@@ -52,7 +61,7 @@ class Looks:
 
 
 def take_looks(
-    monitor: EncounterMonitor, time: Floats, ego: Records, other: Records, *, planar: bool, tick: bool
+    monitor: EncounterMonitor, time: Floats, ego: Records, other: Records, *, planar: bool, tick: Bools | bool
 ) -> Looks:
     departure = monitor.bank.tubes[0].departure
     east, north, turn = offsets(ego["lat"], ego["lon"], other["lat"], other["lon"], planar)
@@ -79,8 +88,16 @@ def take_looks(
     if unknown.any():
         close = np.hypot(east, north) <= close_range(monitor.rules) + arguments["radius"]
         alarm &= ~unknown | (close & (ego["active"] | other["active"]))
-    flags = lost, stale, unknown, alarm, np.zeros(len(time), bool)
-    return Looks(monitor, tick, time, ego, other, arguments, lower, upper, epsilon, beta, *flags)
+    flags = (
+        lost,
+        stale,
+        unknown,
+        alarm,
+        np.zeros(len(time), bool),
+        np.full(len(time), tick),
+        np.ones(len(time), bool),
+    )
+    return Looks(monitor, time, ego, other, arguments, lower, upper, epsilon, beta, *flags)
 
 
 def _states(

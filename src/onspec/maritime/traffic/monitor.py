@@ -13,26 +13,24 @@ from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.monitor import EncounterMonitor
 from onspec.maritime.rules.prediction import TIME_NOISE
 from onspec.maritime.rules.rules import Rules
-from onspec.maritime.traffic.doubts import Doubts
-from onspec.maritime.traffic.encounters import OpenEncounters, merged
+from onspec.maritime.traffic.doubts import new_doubts
+from onspec.maritime.traffic.encounters import OpenEncounters
 from onspec.maritime.traffic.events import LOST, Event
 from onspec.maritime.traffic.faults import Faults
 from onspec.maritime.traffic.fleet import Fleet, Records, close_range
 from onspec.maritime.traffic.looks import Looks, take_looks
 from onspec.maritime.traffic.own_ship import Own, Viewpoint
-from onspec.maritime.traffic.search import near_pairs, pairs_after_each_report
+from onspec.maritime.traffic.search import SLOT, Pairs, pairs_to_assess
 from onspec.maritime.traffic.status import UNHEARD, Snapshot, statuses
-from onspec.maritime.traffic.ticks import TickClock
+from onspec.maritime.traffic.ticks import TICK, Moments, TickClock
 
 MAX_TARGETS = 100_000
 
 # Both bound the working memory, and neither changes a result.
-_REPORTS_AT_ONCE = 512
+_REPORTS_AT_ONCE = 4096
 _LOOKS_AT_ONCE = 1 << 15
 
 _MOST_BEHIND = 30.0  # a report further behind the clock means that the clock has stepped back (s)
-_LEAST_MEMORY = 60.0  # a lost vessel is listed for long enough that a person sees it (s)
-_SLOT = (1 << 32) - 1
 
 
 class TrafficMonitor:
@@ -74,17 +72,13 @@ class TrafficMonitor:
             bank, rules, ahead, least_range, max_targets, own if isinstance(own, int) else None
         )
         self._open = OpenEncounters(rules)
-        self._patience = bank.horizon  # with a silent feed or a lost target
         self._slack = min(bank.horizon, _MOST_BEHIND)
-        self._close = close_range(rules)
         self._planar = False
-        self._refused = 0
-        self._clock, self._view, self._faults = TickClock(rules.step), Viewpoint(own), Faults()
-        self._doubts = Doubts(rules)
+        self._clock, self._view = TickClock(rules.step, bank.horizon), Viewpoint(own)
+        self._faults = Faults(bank.horizon, rules.t_end, max_targets)
         self._interrupted: set[int] = set()  # the vessels that were lost in an encounter
         self._assessed: Ints = np.empty(0, np.int64)  # the vessels that the last tick took in
         self.went_stale = 0  # how often a vessel has, near or far
-        self._feed_lost_at = -math.inf
 
     @property
     def own(self) -> Own:
@@ -109,30 +103,23 @@ class TrafficMonitor:
         events, start = [], 0
         rows, self._planar = self._fleet.describe(reports), self._planar or reports.planar
         while start < len(rows):
-            if reports.time[start] < self._clock.now - self._slack:
-                events += self._start_afresh(float(reports.time[start]))
-            events += self.advance(float(reports.time[start]))
+            first = float(reports.time[start])
+            if first < self._clock.now - self._slack:
+                events += self._start_afresh(first)
+            if not self._view.undecided_for(rows[start : start + 1]):
+                events += self.advance(first) + self._open.close("dropped", self._clock.now)
+                self._view.own = "own"
             stamps = reports.time[start : start + _REPORTS_AT_ONCE]
             times = np.maximum.accumulate(np.maximum(stamps, self._clock.now))
-            breaks = (times > self._clock.next_tick) | (stamps < times - self._slack)
-            count = int(breaks.argmax()) or len(stamps)
-            events += self._take(rows[start : start + count], times[:count])
+            count = int((stamps < times - self._slack).argmax()) or len(stamps)
+            count = self._view.undecided_for(rows[start : start + count])
+            events += self._run(rows[start : start + count], times[:count], float(times[count - 1]))
             start += count
         return events
 
     def advance(self, time: float) -> list[Event]:
         """Let the clock run to `time`, through the ticks before it."""
-        events, clock = [], self._clock
-        if not clock.started:
-            self._feed_lost_at, self._view.lost_at = time + self._patience, time + self.rules.t_end
-        while clock.next_tick < time:
-            if not clock.started or ("feed_lost" in self._faults and not self._fleet):
-                clock.skip_ticks_before(time)  # nothing can happen until then
-            else:
-                clock.tick()
-                events += self._tick()
-        clock.now = max(clock.now, time)
-        return events
+        return self._run(self._fleet.vessels[:0], np.empty(0), time)
 
     def finish(self) -> list[Event]:
         """The data has ended: a last look, and an "open" event for each encounter still under way.
@@ -141,17 +128,19 @@ class TrafficMonitor:
         """
         if not self._clock.started:
             return []
-        events = self._tick(regular=self._clock.now == self._clock.next_tick) + self._open.close(
-            "open", self._clock.now
+        now, regular = self._clock.now, self._clock.on_tick
+        (moments,) = self._clock.last_tick(
+            self._fleet.admit(self._fleet.vessels[:0], np.empty(0), self._planar)
         )
-        self._faults = Faults()
+        events = self._pass(moments, regular) + self._open.close("open", now)
+        self._faults.clear()
         self._forget_all()
         return events
 
     def snapshot(self, blind: bool = False) -> Snapshot:
         """How things stand now. `blind`: the caller knows of a fault that leaves no target clear."""
         vessels, now, has_own = self._fleet.vessels, self._clock.now, self._view.has_own
-        heard, keys = np.flatnonzero(vessels["heard"]), self._open.keys
+        heard, keys = np.sort(self._fleet.order), self._open.keys
         own = heard[vessels["ego"][heard] & has_own]
         own = own[np.argsort(vessels["fix_time"][own])[-1:]]
         if len(own):
@@ -159,13 +148,17 @@ class TrafficMonitor:
                 (heard == own[0]) | ((vessels["vessel"][heard] != self.ego) & ~vessels["ego"][heard])
             ]
             keys = own[0] << 32 | heard[heard != own[0]]
-        ego, other, time = vessels.take(keys >> 32), vessels.take(keys & _SLOT), np.full(len(keys), now)
-        monitor = self.pairs if self._known_exactly(ego, time).all() else self._uncertain_pairs
+        ego, other, time = vessels.take(keys >> 32), vessels.take(keys & SLOT), np.full(len(keys), now)
+        monitor = (
+            self.pairs
+            if self._known_exactly(ego["own"], now - ego["fix_time"]).all()
+            else self._uncertain_pairs
+        )
         looks = take_looks(monitor, time, ego, other, planar=self._planar, tick=False)
         looks.held[:] = np.isin(keys, self._open.keys)
 
         listed, bank, is_own = vessels.take(heard), self.pairs.bank, np.isin(heard, own)
-        looked_at = np.searchsorted(heard, keys & _SLOT)
+        looked_at = np.searchsorted(heard, keys & SLOT)
         if has_own:
             own_unknown = not len(own) or now > vessels["lost_at"][own[0]] or np.isnan(ego["speed"]).any()
             unassessed, uncertified = np.full(len(heard), own_unknown), np.zeros(len(heard), bool)
@@ -181,83 +174,83 @@ class TrafficMonitor:
             self._open.records.copy(), looks, looked_at,
         )  # fmt: skip
 
-    def _take(self, rows: Records, times: Floats) -> list[Event]:
-        """Take in reports that no tick separates."""
-        events = self._fault("feed_lost", False, float(times[0]))
-        self._clock.now, self._feed_lost_at = float(times[-1]), float(times[-1]) + self._patience
-        kept, slots = self._fleet.admit(rows, self._planar)
-        rows, times = rows.take(kept), times[kept]
-        if len(fixes := self._view.fixes(rows)):
-            undecided, first = self.own is None, float(times[fixes[0]])
-            self._view.take(rows[fixes[0]])
-            events += self._fault("own_lost", False, first)
-            events += self._open.close("dropped", first) if undecided else []
-            self._view.take(rows[fixes[-1]])
-        if not self._view.has_own:
-            self._fleet.vessels.put(slots, rows)
-            return events
-        pool = self._fleet.store(slots, rows)
-        report, ego, other, ego_row, other_row = pairs_after_each_report(pool, slots, times, self._close)
-        return events + self._look(pool, ego << 32 | other, ego_row, other_row, times[report], tick=False)
-
-    def _tick(self, regular: bool = True) -> list[Event]:
-        now, vessels = self._clock.now, self._fleet.vessels
-        # A refused vessel may not report for minutes, so the fault lasts until there is room for it.
-        overflow = self.refused > self._refused or ("overflow" in self._faults and self._fleet.full)
-        events = [
-            *self._fault("feed_lost", now > self._feed_lost_at, now),
-            *self._fault("own_lost", self._view.has_own and now > self._view.lost_at, now),
-            *self._fault("overflow", overflow, now),
-        ]
-        part, parts = self._share
-        egos = vessels["ego"].copy() if self._view.has_own else np.arange(len(vessels)) % parts == part
-        keys = merged(near_pairs(vessels, egos, now, self._close), self._open.keys)
-        events += self._look(vessels, keys, keys >> 32, keys & _SLOT, np.full(len(keys), now), tick=regular)
-        events += self._doubts.new(vessels, egos, now) if self._view.has_own else []
-        fresh = vessels["heard"] & (vessels["stale_at"] >= now - self.rules.step)
-        self.went_stale += int((fresh & (vessels["stale_at"] < now)).sum())
-        self._assessed = vessels["vessel"][fresh & (vessels["stale_at"] >= now)]
-        self._fleet.forget(lost_before=now - max(self._patience, _LEAST_MEMORY))
-        self._refused = self.refused
-        if self._interrupted:
-            unheard = (now > np.minimum(vessels["stale_at"], vessels["lost_at"])) | np.isnan(vessels["speed"])
-            unheard |= "own_lost" in self._faults
-            self._interrupted &= set(vessels["vessel"][vessels["heard"] & unheard].tolist())
+    def _run(self, rows: Records, times: Floats, until: float) -> list[Event]:
+        """Take in reports at these times, and the ticks before `until`."""
+        if not self._clock.started:
+            self._clock.start(first := float(times[0]) if len(times) else until)
+            self._faults.start(first)
+        intake = self._fleet.admit(rows, times, self._planar)
+        events = [event for moments in self._clock.run(intake, until) for event in self._pass(moments)]
+        self._fleet.enter(intake)
+        self._fleet.forget(self._clock.now)
         return events
 
-    def _look(
-        self, rows: Records, keys: Ints, egos: Ints, others: Ints, times: Floats, tick: bool
-    ) -> list[Event]:
-        if not len(keys):
+    def _pass(self, moments: Moments, regular: bool = True) -> list[Event]:
+        """The events of these moments, in order. `regular`: their ticks are on the even clock."""
+        has_own, (part, parts) = self._view.has_own, self._share
+        egos = moments.pool["ego"][moments.entry_row] if has_own else moments.entry_slot % parts == part
+        pairs = pairs_to_assess(moments, egos, self._open.keys, close_range(self.rules), at_reports=has_own)
+        events, done = [], 0
+        for moment, notice in self._notices(moments):
+            if (due := int(np.searchsorted(pairs.moment, moment))) > done:
+                events += self._look(moments, pairs.between(done, due), regular)
+                done = due
+            events.append(notice)
+        events += self._look(moments, pairs.between(done, None), regular)
+        self._view.follow(moments, len(moments.time))
+        self._take_stock(moments)
+        return events
+
+    def _notices(self, moments: Moments) -> list[tuple[int, Event]]:
+        """The events that are not of an encounter, each with the moment before whose looks it is told."""
+        notices = []
+        for moment, name in self._faults.follow(moments, self._view.has_own):
+            self._view.follow(moments, moment)
+            notices.append((moment, Event(name, float(moments.time[moment]), self.ego)))
+        if self._view.has_own and len(moments.entry_row):
+            doubts = new_doubts(moments, self._fleet.told, self.rules)
+            notices = [(moment + 1, event) for moment, event in doubts] + notices
+        return sorted(notices, key=lambda notice: notice[0])
+
+    def _look(self, moments: Moments, pairs: Pairs, regular: bool) -> list[Event]:
+        if not (count := len(pairs.key)):
             return []
         events: list[Event] = []
-        exact = (
-            self._known_exactly(rows[["own", "fix_time"]].take(egos), times)
-            if self._view.has_own
-            else np.zeros(len(keys), bool)
-        )
-        cuts = {
-            *range(0, len(keys), _LOOKS_AT_ONCE),
-            *(np.flatnonzero(np.diff(exact)) + 1).tolist(),
-            len(keys),
-        }
+        pool, times = moments.pool, moments.time[pairs.moment]
+        ticks = (moments.row[pairs.moment] == TICK) & regular
+        exact = self._known_exactly(pool["own"][pairs.ego_row], times - pool["fix_time"][pairs.ego_row])
+        cuts = {*range(0, count, _LOOKS_AT_ONCE), *(np.flatnonzero(np.diff(exact)) + 1).tolist(), count}
         for start, stop in pairwise(sorted(cuts)):
             monitor, part = self.pairs if exact[start] else self._uncertain_pairs, slice(start, stop)
-            pair = rows.take(egos[part]), rows.take(others[part])
-            looks = take_looks(monitor, times[part], *pair, planar=self._planar, tick=tick)
-            events += self._open.follow(keys[part], looks)
-            if self.observer:
-                self.observer(looks)
+            pair = pool.take(pairs.ego_row[part]), pool.take(pairs.other_row[part])
+            looks = take_looks(monitor, times[part], *pair, planar=self._planar, tick=ticks[part])
+            looks.in_reach[:] = pairs.in_reach[part]
+            events += self._open.follow(pairs.key[part], looks)
+            if self.observer and (needed := looks.in_reach | looks.held).any():
+                self.observer(looks if needed.all() else looks.only(np.flatnonzero(needed)))
         self._interrupted.update(event.other for event in events if event.event == "lost" and event.other)
         return events
 
-    def _known_exactly(self, egos: Records, times: Floats) -> Bools:
-        """Only an own ship with a fresh fix is; any other ego is as uncertain as a target."""
-        fresh: Bools = egos["own"] & (times - egos["fix_time"] <= self.rules.step)
-        return fresh & self._view.has_own
+    def _take_stock(self, moments: Moments) -> None:
+        """Keep up what is known of the vessels as of the last tick."""
+        if not len(ticks := np.flatnonzero(moments.row == TICK)):
+            return
+        times, stale_at = moments.time[moments.entry_moment], moments.pool["stale_at"][moments.entry_row]
+        self.went_stale += int(((times - self.rules.step <= stale_at) & (stale_at < times)).sum())
+        now, rows = moments.time[ticks[-1]], moments.entry_row[moments.starts[ticks[-1]] :]
+        fresh = stale_at[len(stale_at) - len(rows) :] >= now
+        self._assessed = moments.pool["vessel"][rows[fresh]]
+        if self._interrupted:
+            vessels = moments.pool.take(rows)
+            unheard = ~fresh | (now > vessels["lost_at"]) | np.isnan(vessels["speed"])
+            self._interrupted &= set(
+                vessels["vessel"][unheard | ("own_lost" in self._faults.present)].tolist()
+            )
 
-    def _fault(self, name: str, present: bool, time: float) -> list[Event]:
-        return self._faults.set(name, present, time, self.ego)
+    def _known_exactly(self, own: Bools, ages: Floats) -> Bools:
+        """Only an own ship with a fresh fix is; any other ego is as uncertain as a target."""
+        fresh: Bools = own & (ages <= self.rules.step)
+        return fresh & self._view.has_own
 
     def _start_afresh(self, time: float) -> list[Event]:
         """The clock has stepped back, so no age can be trusted."""
@@ -266,6 +259,6 @@ class TrafficMonitor:
         return events
 
     def _forget_all(self) -> None:
-        self._fleet.forget(lost_before=math.inf)
-        self._doubts, self._interrupted, self._assessed = Doubts(self.rules), set(), self._assessed[:0]
+        self._fleet.forget(math.inf)
+        self._interrupted, self._assessed = set(), self._assessed[:0]
         self._clock.stop()

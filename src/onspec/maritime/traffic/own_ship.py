@@ -1,13 +1,10 @@
 """Which vessel the encounters are seen from."""
 
-import math
 from typing import Literal
 
-import numpy as np
-
-from onspec._arrays import Ints
 from onspec.maritime.feeds.reports import vessel_id
 from onspec.maritime.traffic.fleet import Records
+from onspec.maritime.traffic.ticks import Moments
 
 Own = int | Literal["own", "all"] | None
 
@@ -26,16 +23,18 @@ class Viewpoint:
     def __init__(self, own: Own) -> None:
         self.own = own
         self.ego: int | None = None
-        self.lost_at = -math.inf  # unless another fix comes first
 
     @property
     def has_own(self) -> bool:
         return self.own not in ("all", None)
 
-    def fixes(self, rows: Records) -> Ints:
-        """Which of these reports are the own ship's."""
-        return np.flatnonzero(rows["ego"] & (self.own != "all"))
+    def undecided_for(self, rows: Records) -> int:
+        """How many of these reports come before the one that shows an own ship, if none has yet."""
+        return int(rows["ego"].argmax()) if self.own is None and rows["ego"].any() else len(rows)
 
-    def take(self, fix: np.void) -> None:
-        self.ego, self.lost_at = int(fix["vessel"]), float(fix["lost_at"])
-        self.own = "own" if self.own is None else self.own
+    def follow(self, moments: Moments, until: int) -> None:
+        """Take in the own ship's fixes up to and at this moment."""
+        if self.has_own:
+            rows = moments.row[: until + 1][moments.slot[: until + 1] >= 0]
+            for row in rows[moments.pool["ego"][rows]][-1:]:
+                self.ego = int(moments.pool["vessel"][row])

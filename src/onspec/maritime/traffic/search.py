@@ -1,19 +1,93 @@
-"""Which pairs of vessels are near enough to need assessing."""
+"""Which pairs of vessels need assessing, and at which moments."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from onspec._arrays import Bools, Floats, Ints
 from onspec._kernel import inlined, kernel
-from onspec.maritime.traffic.fleet import Records
+from onspec.maritime.traffic.ticks import TICK, Moments
 
+SLOT = (1 << 32) - 1  # a pair's key is `ego slot << 32 | other slot`
 _MOST_STRIPS = 4096
 
 
+class Pairs(NamedTuple):
+    """Pairs to look at, in order of their moments."""
+
+    moment: Ints
+    key: Ints
+    ego_row: Ints
+    other_row: Ints
+    in_reach: Bools  # else it is there only in case its encounter is open
+
+    def between(self, start: int, stop: int | None) -> "Pairs":
+        part = slice(start, stop)
+        return Pairs(
+            self.moment[part], self.key[part], self.ego_row[part], self.other_row[part], self.in_reach[part]
+        )
+
+
+class _Strips(NamedTuple):
+    """Entries of a roster, sorted by strip and then along it. Lengths are in heights of a strip."""
+
+    entries: Ints
+    along: Floats
+    across: Floats
+    radii: Floats  # negative for a vessel that starts no search
+    starts: Ints  # of each strip
+
+
+def pairs_to_assess(moments: Moments, egos: Bools, open_keys: Ints, close: float, at_reports: bool) -> Pairs:
+    """The pairs within reach at each tick, and `at_reports` those with an ego that each report bears on.
+
+    `egos` flags entries. A pair in an encounter is looked at on every tick, however far apart. Which pairs
+    those will be is not known yet, so every pair that has been within reach is taken for one.
+    """
+    found = _pairs_at_reports(moments, close) if at_reports else np.empty((4, 0), np.int64)
+    if len(moments.entry_row) < 2:
+        return Pairs(*found, np.ones(found.shape[1], bool))  # type: ignore[call-arg]
+    entry_moment = moments.entry_moment
+    near = np.sort(_near_entries(moments, entry_moment, egos, close))
+
+    def described(codes: Ints) -> Ints:
+        ego, other, slots, rows = codes >> 32, codes & SLOT, moments.entry_slot, moments.entry_row
+        return np.stack([entry_moment[ego], slots[ego] << 32 | slots[other], rows[ego], rows[other]])
+
+    last_tick = entry_moment[-1]
+    earlier = near[: np.searchsorted(near, moments.starts[last_tick] << 32)]
+    met = np.concatenate([found[:2], described(earlier)[:2]], axis=1)
+    met = met[:, np.argsort(met[0], kind="stable")]
+    keys, first = np.unique(met[1], return_index=True)
+    since = np.concatenate([np.full(len(open_keys), -1), met[0, first]])
+    kept = _entries_of(moments, np.concatenate([open_keys, keys]), since)
+
+    # The lowest bit sorts a pair within reach before its double among those kept.
+    flagged = np.sort(np.concatenate([near << 1, kept << 1 | 1]))
+    flagged = flagged.compress(np.diff(flagged >> 1, prepend=-1) != 0)
+    columns, in_reach = described(flagged >> 1), flagged & 1 == 0
+    if found.size:
+        columns = np.concatenate([found, columns], axis=1)
+        order = np.argsort(columns[0], kind="stable")
+        columns, in_reach = (
+            columns[:, order],
+            np.concatenate([np.ones(found.shape[1], bool), in_reach])[order],
+        )
+    return Pairs(*columns, in_reach)  # type: ignore[call-arg]
+
+
 @inlined
-def _reach(vessel: np.void, time: float) -> float:
+def reach_at(vessel: np.void, time: float) -> float:
     return vessel["reach"] + (vessel["speed"] * (time - vessel["fix_time"]) if vessel["speed"] > 0 else 0.0)  # type: ignore[no-any-return]
+
+
+@inlined
+def distance_between(a: np.void, b: np.void) -> float:
+    squared = 0.0
+    for axis in range(3):
+        squared += (a["point"][axis] - b["point"][axis]) ** 2
+    return math.sqrt(squared)
 
 
 @inlined
@@ -26,64 +100,79 @@ def _within_reach(a: np.void, b: np.void, time: float, close: float) -> bool:
     """With a speed unknown nothing can be ruled out at any range, so only what is `close` counts."""
     if not (a["active"] or b["active"]) or a["vessel"] == b["vessel"] or (a["own"] and b["own"]):
         return False
-    limit = _reach(a, time) + _reach(b, time)
+    limit = reach_at(a, time) + reach_at(b, time)
     if math.isnan(a["speed"] + b["speed"]):
         limit = close + a["radius"] + b["radius"]
-    squared = 0.0
-    for axis in range(3):
-        squared += (a["point"][axis] - b["point"][axis]) ** 2
-    return squared <= limit * limit and _usable(a, time) and _usable(b, time)
+    return distance_between(a, b) <= limit and _usable(a, time) and _usable(b, time)
+
+
+def _pairs_at_reports(moments: Moments, close: float) -> Ints:
+    """(4, n): the moment, the key, and the latest rows of ego and other just after that report."""
+    found = np.empty((4, 2 * len(moments.time) + len(moments.order)), np.int64)
+    while (count := _scan_reports(moments, moments.latest.copy(), close, found)) > found.shape[1]:
+        found = np.empty((4, count), np.int64)
+    return found[:, :count]
 
 
 @kernel
-def _after_each_report(
-    rows: Records, slots: Ints, times: Floats, egos: Ints, close: float, latest: Ints, found: Ints
-) -> int:
-    count, first = 0, len(latest)
-    for report in range(len(slots)):
-        slot, row = slots[report], first + report
-        latest[slot] = row
-        is_ego = rows[row]["ego"]
-        for k in range(len(latest) if is_ego else len(egos)):
-            ego, other = (slot, k) if is_ego else (egos[k], slot)
-            a, b = rows[latest[ego]], rows[latest[other]]
-            if a["ego"] and _within_reach(a, b, times[report], close):
-                for column, value in enumerate((report, ego, other, latest[ego], latest[other])):
-                    found[column, count] = value
+def _scan_reports(moments: Moments, latest: Ints, close: float, found: Ints) -> int:
+    """Counts on when `found` is full."""
+    pool, is_listed = moments.pool, np.zeros(len(latest), np.bool_)
+    egos, listed, count = np.empty(len(latest), np.int64), 0, 0
+    for slot in moments.order:
+        if latest[slot] >= 0 and pool[latest[slot]]["ego"]:
+            egos[listed], is_listed[slot], listed = slot, True, listed + 1
+    for moment in range(len(moments.time)):
+        slot = moments.slot[moment]
+        if slot < 0:
+            continue
+        latest[slot] = moments.row[moment]
+        is_ego = pool[latest[slot]]["ego"]
+        if is_ego and not is_listed[slot]:
+            egos[listed], is_listed[slot], listed = slot, True, listed + 1
+        partners = moments.order if is_ego else egos[:listed]
+        for partner in partners:
+            if latest[partner] < 0:
+                break
+            ego, other = slot, partner
+            if not is_ego:
+                ego, other = partner, slot
+            if _within_reach(pool[latest[ego]], pool[latest[other]], moments.time[moment], close):
+                if count < found.shape[1]:
+                    found[0, count], found[1, count] = moment, ego << 32 | other
+                    found[2, count], found[3, count] = latest[ego], latest[other]
                 count += 1
     return count
 
 
-def pairs_after_each_report(rows: Records, slots: Ints, times: Floats, close: float) -> Ints:
-    """The pairs with an ego that each report bears on.
-
-    `rows` is the fleet's table and then the new reports, of those slots and times. The pairs come as
-    (5, n): the report, the slots of ego and other, and their latest rows just after that report.
-    """
-    latest, is_ego = np.arange(len(rows) - len(slots)), rows["ego"] & rows["heard"]
-    egos = np.unique(np.concatenate([latest, slots])[is_ego])
-    room = np.count_nonzero(is_ego[len(latest) :]) * len(latest) + len(slots) * len(egos)
-    found = np.empty((5, room), np.int64)
-    return found[:, : _after_each_report(rows, slots, times, egos, close, latest, found)]
+@kernel
+def _entries_of(moments: Moments, keys: Ints, since: Ints) -> Ints:
+    """`ego entry << 32 | other entry` of these pairs, at each tick after their moment `since`."""
+    entry_of, found, count = np.full(len(moments.latest), -1), np.empty(len(keys), np.int64), 0
+    for moment in range(len(moments.time)):
+        if moments.row[moment] != TICK:
+            continue
+        first = moments.starts[moment]
+        for entry in range(first, moments.starts[moment + 1]):
+            entry_of[moments.entry_slot[entry]] = entry
+        if count + len(keys) > len(found):
+            found = np.concatenate((found, found))
+        for pair in range(len(keys)):
+            ego, other = entry_of[keys[pair] >> 32], entry_of[keys[pair] & SLOT]
+            if since[pair] < moment and min(ego, other) >= first:
+                found[count] = ego << 32 | other
+                count += 1
+    return found[:count]
 
 
 @kernel
 def _scan_strips(
-    vessels: Records,
-    slots: Ints,
-    egos: Bools,
-    along: Floats,
-    across: Floats,
-    radii: Floats,
-    starts: Ints,
-    time: float,
-    close: float,
-    found: Ints,
+    moments: Moments, times: Floats, egos: Bools, strips: _Strips, close: float, found: Ints
 ) -> int:
     """Find each pair once, from the vessel with the larger radius. Counts on when `found` is full."""
-    count = 0
-    for i in range(len(slots)):
-        span, first = 2 * radii[i], slots[i]
+    (entries, along, across, radii, starts), pool, rows, count = strips, moments.pool, moments.entry_row, 0
+    for i in range(len(entries)):
+        span, first = 2 * radii[i], entries[i]
         if span < 0:
             continue
         for strip in range(int(max(across[i] - span, 0)), int(min(across[i] + span + 1, len(starts) - 1))):
@@ -94,10 +183,10 @@ def _scan_strips(
             for j in range(low, starts[strip + 1]):
                 if along[j] > along[i] + span:
                     break
-                second = slots[j]
+                second = entries[j]
                 smaller = radii[j] < radii[i] or (radii[j] == radii[i] and j < i)
                 wanted = smaller and (egos[first] or egos[second])
-                if wanted and _within_reach(vessels[first], vessels[second], time, close):
+                if wanted and _within_reach(pool[rows[first]], pool[rows[second]], times[first], close):
                     for ego, other in ((first, second), (second, first)):
                         if egos[ego] and count < len(found):
                             found[count] = ego << 32 | other
@@ -105,33 +194,37 @@ def _scan_strips(
     return count
 
 
-def near_pairs(vessels: Records, egos: Bools, time: float, close: float) -> Ints:
-    """Keys `ego slot << 32 | other slot` of all pairs within reach, in time near linear in their number.
+def _near_entries(moments: Moments, entry_moment: Ints, egos: Bools, close: float) -> Ints:
+    """`ego entry << 32 | other entry` of all pairs within reach, in time near linear in their number.
 
     The index drops the axis along which the fleet is thinnest, which can only shorten distances, and
     sorts the vessels into strips. A pair within reach lies within twice the larger of its two radii.
+    The ticks are laid end to end along the strips, further apart than any vessel reaches.
     """
-    slots = np.flatnonzero(vessels["heard"] & (vessels["stale_at"] >= time))
-    active = vessels["active"][slots]
-    if len(slots) < 2 or not active.any():
+    pool, times = moments.pool, moments.time[entry_moment]
+    in_company = np.diff(moments.starts)[entry_moment] > 1
+    entries = np.flatnonzero(in_company & (pool["stale_at"][moments.entry_row] >= times))
+    rows = moments.entry_row[entries]
+    active, points = pool["active"][rows], pool["point"][rows]
+    if len(entries) < 2 or not active.any():
         return np.empty(0, np.int64)
-    points = vessels["point"][slots]
-    drift = np.fmax(vessels["speed"][slots], 0) * (time - vessels["fix_time"][slots])
-    radii = np.maximum(vessels["reach"][slots] + drift, close + vessels["radius"][slots])
+    drift = np.fmax(pool["speed"][rows], 0) * (times[entries] - pool["fix_time"][rows])
+    radii = np.maximum(pool["reach"][rows] + drift, close + pool["radius"][rows])
     # Vessels that are not active start no search, so those that are must reach as far as any of them.
     radii = np.where(active, np.maximum(radii, radii.max(initial=0, where=~active)), -1.0)
 
     least = points.min(axis=0)
     spread = points.max(axis=0) - least
     _, short, long = np.argsort(spread)
+    points[:, long] += entry_moment[entries] * (spread[long] + 3 * radii.max())
     height = max(radii[active].mean(), spread[short] / _MOST_STRIPS)
     along, across = ((points[:, axis] - least[axis]) / height for axis in (long, short))
-    strips = across.astype(np.int64)
-    order = np.lexsort((along, strips))
-    starts = np.searchsorted(strips[order], np.arange(strips.max() + 2))
-    index = slots[order], egos, along[order], across[order], radii[order] / height, starts
+    strip = across.astype(np.int64)
+    order = np.lexsort((along, strip))
+    starts = np.searchsorted(strip[order], np.arange(strip.max() + 2))
+    strips = _Strips(entries[order], along[order], across[order], radii[order] / height, starts)
 
-    found = np.empty(64 * len(slots), np.int64)
-    while (count := _scan_strips(vessels, *index, time, close, found)) > len(found):
+    found = np.empty(64 * len(entries), np.int64)
+    while (count := _scan_strips(moments, times, egos, strips, close, found)) > len(found):
         found = np.empty(count, np.int64)
     return found[:count]
