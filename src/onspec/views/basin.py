@@ -41,7 +41,7 @@ def write_report(path: Path, title: str, parts: Sequence[Part], warnings: Sequen
 
 
 def _panels(columns: int, height: float = 3.4) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(11, height), settings="constrained")
+    figure = Figure(figsize=(11, height), layout="constrained")
     panels = list(figure.subplots(1, columns, squeeze=False).flat)
     for axes in panels:
         axes.grid(color="#e6eaf0")
