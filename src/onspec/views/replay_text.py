@@ -23,11 +23,22 @@ _COUNTS = {
     "went_stale": "Times that a vessel went unheard for longer than its tube lasts (stale, not clear): {:,}.",
 }
 _NOTICES = {
+    "distress": "A DISTRESS BEACON was heard",
     "own_lost": "Nothing was monitored while the own position was missing",
     "feed_lost": "Nothing was monitored while the data was silent",
-    "stale": "A target within reach was stale, not clear, since a report was older than its tube lasts",
+    "stale": "A target within reach was stale, not clear, since a report was overdue",
     "unknown": "A target within reach was unknown, not clear, since its speed or the own ship's was missing",
     "clock_step": "The clock stepped back, and monitoring started afresh",
+    "ais_lost": "AIS fell silent while the own position still came",
+    "own_doubted": "The own ship's instruments were in doubt",
+    "doubted": "A vessel's reports were in doubt, so she was not clear and had no guarantee",
+    "unplaced": "A target could not be placed, and was NOT monitored",
+    "unread_positions": "Some positions were NOT monitored",
+    "shared_id": "Two ships used one id",
+    "own_source": "The source of the own position changed",
+    "clock_offset": "Two clocks disagreed",
+    "own_echo": "A target was taken for the own transponder, and not monitored",
+    "merged": "A radar target was followed under her AIS id",
 }
 
 
@@ -147,4 +158,5 @@ class Account:
         return warnings
 
     def _case(self, event: Event) -> str:
-        return f"{'' if event.other is None else self.name(event.other)} at {self.when(event.time)}".strip()
+        case = f"{'' if event.other is None else self.name(event.other)} at {self.when(event.time)}".strip()
+        return f"{case} ({event.reason})" if event.reason else case

@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +9,7 @@ from ships import Ship
 
 from onspec import OnspecError
 from onspec.maritime import Rules
-from onspec.maritime.feeds.reports import Reports
+from onspec.maritime.feeds.reports import Notice, Reports
 from onspec.maritime.learning.default_bank import default_bank
 from onspec.maritime.traffic.monitor import TrafficMonitor
 
@@ -70,6 +71,16 @@ def test_snapshots_pickling_and_an_advancing_clock_change_no_event(crowd):
 def test_shares_of_the_pairs_add_up_to_all_of_them(crowd):
     shared = [event for part in range(3) for event in events_of([crowd], own="all", share=(part, 3))]
     assert sorted(shared) == sorted(events_of([crowd], own="all"))
+
+
+def test_a_readers_notice_is_told_once_in_its_place_among_the_events():
+    notices = Notice(0, "own_source", None, "first", 0), Notice(5, "unplaced", 7, "later", 6)
+    reports = replace(reports_of([HEAD_ON], 20, OWN), notices=notices)
+    events = told(TrafficMonitor(sea_bank(), Rules.open_sea(), own="own").feed(reports))
+    assert names(events) == ["own_source", "start", "unplaced"]
+    assert (events[-1]["other"], events[-1]["reason"]) == ("7", "later")
+    second_share = TrafficMonitor(sea_bank(), Rules.open_sea(), own="all", share=(1, 2))
+    assert names(told(second_share.feed(reports))) == ["start"]
 
 
 def test_an_observer_can_ask_for_pairs_that_are_out_of_reach():

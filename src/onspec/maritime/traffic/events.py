@@ -41,12 +41,7 @@ Label = Callable[[int], str]
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Event:
-    """A change in an encounter, or in the health of the feed.
-
-    Of an encounter: start, change, end, lost, open (the data ended first), dropped (an own ship turned up,
-    and the pair is not its own). Of a target within reach of an own ship: stale, unknown. Of the feed:
-    own_lost, own_back, feed_lost, feed_back, overflow, overflow_over, clock_step.
-    """
+    """A change in an encounter, or else a notice: of a vessel, of a source, or of the health of the feed."""
 
     event: str
     time: float
@@ -54,12 +49,13 @@ class Event:
     other: int | None = None
     encounter: np.void | None = None  # of dtype ENCOUNTER, as it stood then
     kinds: Sequence[str] = ()
+    reason: str | None = None  # of a notice, in words
 
     def to_json(self, label: Label = label, planar: bool = False) -> dict[str, Any]:
         ego, other = (None if vessel is None else label(vessel) for vessel in (self.ego, self.other))
         line = {"event": self.event, "time": clock(self.time, planar), "ego": ego, "other": other}
         if self.encounter is None:
-            return line | {"kind": None}
+            return line | {"kind": None} | ({"reason": self.reason} if self.reason else {})
         return line | encounter_to_json(self.encounter, self.kinds, label, planar)
 
 

@@ -44,6 +44,7 @@ class TrafficMonitor:
     observer: is shown every batch of looks. Pairs that it does not see are out of reach or both stopped.
     least_range: metres within which no pair is out of reach, so that the observer sees more.
     share: (k, n) follows all vessels but only the k-th of n parts of the pairs, when `own` is "all".
+        Only part 0 tells the notices.
     """
 
     def __init__(
@@ -65,6 +66,7 @@ class TrafficMonitor:
                 "Give --rules and --tubes that suit each other."
             )
         self.rules, self.observer, self._share = rules, observer, share
+        self._tells_notices = share[0] == 0
         self._uncertain_pairs = (
             EncounterMonitor(bank, rules, ego_tubes=bank) if bank.tubes[0].departure else self.pairs
         )
@@ -100,6 +102,15 @@ class TrafficMonitor:
 
     def feed(self, reports: Reports) -> list[Event]:
         """Take in reports. One that is a little behind the clock counts as arriving now."""
+        events, start = [], 0
+        for notice in reports.notices:
+            events += self._take(reports[start : notice.before])
+            if self._tells_notices:
+                events.append(Event(notice.event, notice.time, self.ego, notice.vessel, reason=notice.reason))
+            start = notice.before
+        return events + self._take(reports[start:] if start else reports)
+
+    def _take(self, reports: Reports) -> list[Event]:
         events, start = [], 0
         rows, self._planar = self._fleet.describe(reports), self._planar or reports.planar
         while start < len(rows):
@@ -195,7 +206,7 @@ class TrafficMonitor:
             if (due := int(np.searchsorted(pairs.moment, moment))) > done:
                 events += self._look(moments, pairs.between(done, due), regular)
                 done = due
-            events.append(notice)
+            events += [notice] * self._tells_notices
         events += self._look(moments, pairs.between(done, None), regular)
         self._view.follow(moments, len(moments.time))
         self._take_stock(moments)
@@ -254,7 +265,8 @@ class TrafficMonitor:
 
     def _start_afresh(self, time: float) -> list[Event]:
         """The clock has stepped back, so no age can be trusted."""
-        events = [*self._open.close("lost", self._clock.now, LOST), Event("clock_step", time, self.ego)]
+        events = [*self._open.close("lost", self._clock.now, LOST)]
+        events += [Event("clock_step", time, self.ego)] * self._tells_notices
         self._forget_all()
         return events
 

@@ -42,7 +42,7 @@ class Replay:
     rules: Rules
     own: Own
     records: Records  # of dtype ENCOUNTER, by start
-    events: list[Event]  # stale targets and faults of the feed
+    events: list[Event]  # the notices
     counts: dict[str, int]  # of what could not be monitored in full, by cause
 
     @property
@@ -146,8 +146,9 @@ def run_shared(
     """
     for step in chain(steps, [None]):
         work = [(monitor, step) for monitor in monitors]
-        for part, (monitors[part], events) in enumerate(map_in_order(_take_step, work, executor)):
-            yield from (event for event in events if part == 0 or event.other is not None)
+        for part, (monitor, events) in enumerate(map_in_order(_take_step, work, executor)):
+            monitors[part] = monitor
+            yield from events
 
 
 def _take_step(work: tuple[TrafficMonitor, Step]) -> tuple[TrafficMonitor, list[Event]]:

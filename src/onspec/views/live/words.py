@@ -25,6 +25,18 @@ _EVENTS = {
     "dropped": "No longer followed, now that there is an own ship",
     "stale": "Stale, not clear",
     "unknown": "A speed is missing, so not clear",
+    "doubted": "Reports in doubt, so not clear",
+    "own_doubted": "The own ship's instruments are in doubt",
+    "own_source": "The source of the own position changed",
+    "own_echo": "Taken for the own transponder, and not monitored",
+    "merged": "A radar target is followed under her AIS id from now on",
+    "shared_id": "Two ships use one id",
+    "unplaced": "A target cannot be placed, and is NOT monitored",
+    "unread_positions": "Positions are NOT monitored",
+    "clock_offset": "Two clocks disagree",
+    "distress": "DISTRESS BEACON",
+    "ais_lost": "AIS is silent: the receiver has failed, or nothing is within its range",
+    "ais_back": "AIS targets are heard again",
     "clock_step": "The clock stepped back: monitoring starts afresh",
     "overflow_over": "There is room for every target again",
     "link_back": "Data is arriving again",
@@ -66,10 +78,12 @@ def fault(name: str, reason: str | None) -> str:
 
 def sentence(told: Told) -> str:
     """An event as one line."""
-    text = fault(told["event"], told.get("reason"))
+    text = fault(told["event"], None)
     if told["other"] is not None:
         ego, other = (f"{told[who]} {told[f'{who}_name'] or ''}".strip() for who in ("ego", "other"))
-        text += f": {other}" if ego == "own" else f": {ego} with {other}"
+        text += f": {ego} with {other}" if told["kind"] and ego != "own" else f": {other}"
+    if reason := told.get("reason"):
+        text += f": {reason}"
     return inert(
         f"{time_of_day(told['time'])}  {text}" + (f" ({role(told['kind'])})" if told["kind"] else "")
     )

@@ -90,7 +90,7 @@ class Watch:
 
     def _monitor(self, reports: Reports) -> list[Told]:
         if not len(reports):
-            return []
+            return self._tell(self.monitor.feed(reports)) if reports.notices else []
         self.planar, self._reported_at = reports.planar, self._received
         self._has_fixes = self._has_fixes or bool(reports.own.any())
         if not reports.own.all():
