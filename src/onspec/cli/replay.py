@@ -10,7 +10,7 @@ import typer
 
 from onspec.cli.options import AsJson, Columns, Dates, Decimal, Encoding, Report, Scheduler
 from onspec.cli.output import json_line, print_table, progress, say, warn
-from onspec.cli.traffic import OwnShip, RulesSource, Tubes
+from onspec.cli.traffic import OwnShip, RulesSource, Tubes, UnderSail
 
 if TYPE_CHECKING:
     from onspec.maritime.traffic.replay import Replay
@@ -24,6 +24,7 @@ def replay(
     own: OwnShip = None,
     tubes: Tubes = None,
     rules: RulesSource = None,
+    under_sail: UnderSail = False,
     column: Columns = None,
     dates: Dates = None,
     encoding: Encoding = None,
@@ -36,13 +37,16 @@ def replay(
     from onspec.files.atomic import spare_inputs
     from onspec.files.options import TableOptions
     from onspec.maritime.traffic.replay import replay_files
-    from onspec.maritime.traffic.run import workers_for
+    from onspec.maritime.traffic.run import bank_and_rules, workers_for
     from onspec.views.replay_text import Account
 
     options = TableOptions.from_flags(column, dates, encoding, decimal)
     spare_inputs(report, [*files, *(path for path in (tubes, rules) if path)])
+    bank, chosen = bank_and_rules(tubes, rules, under_sail)
     with workers_for(files, scheduler) as executor:
-        found = replay_files(files, options, own, tubes, rules, executor, partial(progress, "Replaying"))
+        found = replay_files(
+            files, options, own, tubes and bank, chosen, executor, partial(progress, "Replaying")
+        )
 
     account = Account(found)
     try:

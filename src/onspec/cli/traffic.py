@@ -13,6 +13,9 @@ OwnShip = Annotated[
         help="Whose encounters to show. Default: the own ship of the data if it has one, else all.",
     ),
 ]
+UnderSail = Annotated[
+    bool, typer.Option("--under-sail", help="The own ship is sailing, with no engine running (rule 18).")
+]
 Tubes = Annotated[
     Path | None, typer.Option("--tubes", metavar="BANK", help="A tube bank, in place of the default one.")
 ]

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from onspec.cli.traffic import OwnShip, RulesSource, Tubes
+from onspec.cli.traffic import OwnShip, RulesSource, Tubes, UnderSail
 from onspec.errors import OnspecError
 
 
@@ -24,6 +24,7 @@ def watch(
     own: OwnShip = None,
     tubes: Tubes = None,
     rules: RulesSource = None,
+    under_sail: UnderSail = False,
     speed: Annotated[
         float | None, typer.Option(metavar="N", help="Play a log N times as fast; inf for no waiting.")
     ] = None,
@@ -63,7 +64,7 @@ def watch(
                 raise OnspecError('The page needs an extra: pip install "onspec[live]"') from None
             page = Page(host := web_host or "127.0.0.1")
             address = stack.enter_context(serve(page, host, web_port))
-        setup = bank_and_rules(tubes, rules)
+        setup = bank_and_rules(tubes, rules, under_sail)
         watcher = Watch(*setup, parse_own(own))
         warm_up(*setup)
         # Only now, so that no report lies waiting and is then taken for new.

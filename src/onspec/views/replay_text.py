@@ -6,9 +6,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from onspec.maritime.rules.duties import GIVES_WAY
 from onspec.maritime.rules.monitor import EncounterMonitor
 from onspec.maritime.rules.prediction import TIME_NOISE
-from onspec.maritime.rules.rules import NAUTICAL_MILE, Rules, gives_way
+from onspec.maritime.rules.rules import NAUTICAL_MILE, Rules
 from onspec.maritime.traffic.events import OUTCOMES, Event, also_possible, clock, guarantee
 from onspec.maritime.traffic.monitor import MAX_TARGETS
 from onspec.maritime.traffic.replay import Replay
@@ -91,7 +92,7 @@ class Account:
     def row(self, encounter: np.void) -> dict[str, str]:
         planar, kind = self.traffic.planar, self.kinds[encounter["kind"]]
         time, seconds = ("s", 1) if planar else ("min", 60)
-        who = gives_way(kind) or "-"
+        who = GIVES_WAY[encounter["gives_way"]] or "-"
         return {
             "start": self.when(encounter["start"]),
             "end": self.when(encounter["end"]),
@@ -143,6 +144,8 @@ class Account:
                 f"The rules look beyond the {bank.ahead:g} s that the tubes were certified for, "
                 "so no interval has a guarantee."
             )
+        if self.rules.under_sail and self.own == "all" and not self.traffic.has_own:
+            warnings.append("No ship was taken to be under sail: there is no own ship. Give --own MMSI.")
         if not self.rules.all_roles:
             warnings.append(
                 "These rules know only head-on and crossing; set all_roles to see every other risk."

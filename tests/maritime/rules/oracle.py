@@ -68,7 +68,9 @@ def robustness(ego, other, times, rules, speeds=None, closing=True):
     speeds = speeds or [np.linalg.norm(path[..., 3:], axis=-1) for path in (ego, other)]
     moves = [(speed - rules.stopped_speed) / rules.a_max for speed in speeds]
     close = (rules.cpa_limit - s["cpa"]) / rules.v_max
-    danger = least(s["collision_risk"], close, s["tcpa"], np.maximum(*moves))
+    at_risk = np.maximum(s["collision_risk"], (rules.cpa_limit - s["range"]) / rules.v_max)
+    drifts = least(np.maximum(*speeds) - rules.stopped_speed / 3, sum(speeds) - s["range"] / rules.t_h)
+    danger = least(at_risk, close, s["tcpa"], np.maximum(np.maximum(*moves), drifts / rules.a_max))
     imminent = least(danger, rules.t_end - s["tcpa"])
     if closing:
         in_reach = (s["closing_speed"] * rules.t_end - s["range"] + rules.cpa_limit) / rules.v_max

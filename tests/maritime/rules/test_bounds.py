@@ -53,6 +53,7 @@ def test_known_encounters_are_reproduced(reference):
             np.testing.assert_allclose(np.transpose(result[kind]), column[kind], rtol=0, atol=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:No guarantee")
 @pytest.mark.parametrize("onset", [False, True])
 def test_every_run_inside_a_basin_tube_scores_inside_the_interval(onset):
     rng, rules, times = np.random.default_rng(1), Rules.basin(onset=onset), np.arange(6) / 2

@@ -80,6 +80,41 @@ def test_a_ship_on_a_collision_course_is_never_clear(sea):
     assert sea.assess(egos, others).alarm[under_way].all()
 
 
+@pytest.mark.parametrize("rules", [Rules.open_sea(), Rules.harbour()])
+def test_a_vessel_under_way_inside_the_limit_and_closing_is_never_clear(rules):
+    rng, monitor = np.random.default_rng(4), EncounterMonitor(growing(), rules).on_centres()
+    for _ in range(200):
+        ego, side = ship(0, 0, rng.uniform(0, 360), rng.uniform(0.5, 9)), np.exp(1j * rng.uniform(0, 7))
+        place = side * rng.uniform(0.01, 1) * rules.cpa_limit
+        velocity = complex(*ego[3:]) + side * complex(-(10 ** rng.uniform(-3, 0)), rng.normal(0, 0.05))
+        other = [place.real, place.imag, np.angle(velocity), velocity.real, velocity.imag]
+        assert monitor.assess([ego, other], [other, ego]).alarm.all()
+
+
+@pytest.mark.parametrize(("speed", "gap"), [(0.4, 10), (0.2, 10), (0.4, 120)])
+def test_a_ship_that_drags_onto_a_stopped_one_is_never_clear(speed, gap):
+    monitor = EncounterMonitor(default_bank(), Rules.open_sea())
+    ships = [ship(0, 0, 0, 0), ship(100 + gap, 0, 270, speed)]
+    assert monitor.assess(ships, ships[::-1], radius=100).alarm.all()
+
+
+def test_neighbours_at_rest_raise_no_alarm_though_their_sets_overlap():
+    monitor = EncounterMonitor(default_bank(), Rules.open_sea())
+    others = [ship(15, 0, 270, 0.15), ship(0, 8, 0, 0), ship(700, 0, 270, 0.4)]
+    assert not monitor.assess(ship(0, 0, 90, 0.1), others, radius=30).alarm.any()
+
+
+def test_two_uncertain_vessels_have_the_same_closest_approach_from_either_side():
+    rng, monitor = (
+        np.random.default_rng(5),
+        EncounterMonitor(default_bank(), Rules.open_sea(), ego_tubes=default_bank()),
+    )
+    egos, others = np.swapaxes([near_miss(rng) for _ in range(300)], 0, 1)
+    np.testing.assert_allclose(
+        monitor.approach(egos, others)[:3], monitor.approach(others, egos)[:3], rtol=1e-6
+    )
+
+
 def test_an_old_report_is_carried_forward_and_widens_the_interval(sea):
     old, fresh = (
         sea.approach(OWN, ship(1300, 1000, 270, 5), age=60),
@@ -101,6 +136,7 @@ def test_an_unknown_direction_puts_the_vessel_anywhere_on_a_circle(sea):
     np.testing.assert_allclose(np.linalg.norm(edge, axis=-1), 306)
 
 
+@pytest.mark.filterwarnings("ignore:No guarantee")
 @pytest.mark.parametrize("unknown", [0, 1, 3])
 @pytest.mark.parametrize("value", [np.nan, np.inf, 1e200])
 def test_an_unknown_state_is_never_safe(sea, unknown, value):
@@ -187,6 +223,7 @@ def test_a_path_that_turns_into_a_vessel_is_never_clear(rules):
     assert not monitor.assess(paths[:, 0], moored - 5000 * np.eye(5)[1], ego_path=paths).alarm.any()
 
 
+@pytest.mark.filterwarnings("ignore:No guarantee")
 def test_a_learned_bank_guarantees_only_reports_like_those_it_was_certified_on():
     monitor, other = EncounterMonitor(default_bank(), Rules.open_sea(t_end=30)), ship(0, 3000, 180, 5)
     assert monitor.assess(OWN, other, age=[200, 201]).guaranteed.tolist() == [True, False]

@@ -127,7 +127,7 @@ def test_alarms_that_come_only_when_a_report_is_old_are_one_event():
     def observe(looks):
         alarms.extend(looks.alarm.tolist())
 
-    _, events = monitored([Ship(2, 250, 0, 0.5, every=180)], 900, Ship(1, every=5), observer=observe)
+    _, events = monitored([Ship(2, 960, 0, 0, every=180)], 900, Ship(1, every=5), observer=observe)
     assert sum(after and not before for before, after in pairwise(alarms)) >= 2
     assert names(events) == ["start"]
 

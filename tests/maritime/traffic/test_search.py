@@ -46,6 +46,7 @@ def pairs(looks, chosen):
     return set(zip(looks.ego["vessel"][chosen].tolist(), looks.other["vessel"][chosen].tolist(), strict=True))
 
 
+@pytest.mark.filterwarnings("ignore:No guarantee")
 @pytest.mark.parametrize("waters", WATERS)
 def test_the_index_drops_pairs_but_none_that_could_alarm(waters):
     bank, rules, *layout = WATERS[waters]

@@ -13,10 +13,10 @@ from onspec.maritime.learning.windows import can_be_judged
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.baselines import tcpa_margins
 from onspec.maritime.rules.rules import Rules
-from onspec.maritime.traffic.encounters import merged
 from onspec.maritime.traffic.looks import Looks
 from onspec.maritime.traffic.monitor import TrafficMonitor
 from onspec.maritime.traffic.own_ship import Own
+from onspec.maritime.traffic.pair_table import merged
 from onspec.reach.subjects import scrambled
 
 MONITORS = ("pacstl", "stl", "tcpa")  # series 1 to 3; the truth is series 0

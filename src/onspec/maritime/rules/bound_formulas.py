@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import or_
 from typing import NamedTuple
 
 import numpy as np
@@ -38,18 +39,19 @@ class BoundFormulas(NamedTuple):
         _, rows, setup = self
         if egos.ndim == others.ndim == 2 and egos.flags.carray and others.flags.carray:
             results = np.empty((2 * len(rows) + 3, 1))
-            assess_pairs(egos[None], others[None], results, 0, 1, *setup)
-            return Assessment(rows, results.ravel())
+            found = assess_pairs(egos[None], others[None], results, 0, 1, *setup)
+            return Assessment(rows, results.ravel(), found)
 
         shape = common_shape(egos.shape[:-2], others.shape[:-2])
         results = np.empty((2 * len(rows) + 3, math.prod(shape)))
         arrays = flattened(egos, shape), flattened(others, shape), results
+        parts: list[int] = []
         in_threads(
-            lambda start, stop: assess_pairs(*arrays, start, stop, *setup),
+            lambda start, stop: parts.append(assess_pairs(*arrays, start, stop, *setup)),
             results.shape[1],
             _PAIRS_WORTH_A_THREAD,
         )
-        return Assessment(rows, results.reshape(len(results), *shape))
+        return Assessment(rows, results.reshape(len(results), *shape), reduce(or_, parts))
 
 
 @lru_cache(maxsize=32)
@@ -112,7 +114,7 @@ def bind(
     """A vessel without a bank is certain to hold its heading and velocity, or to follow its path."""
     program, sectors = compiled(rules, formulas)
     first_step, needs_approach = _needs(program, tuple(times))
-    settings = [rules.t_h, rules.v_max, rules.a_max, rules.r_max, rules.cpa_limit]
+    settings = [rules.t_h, rules.v_max, rules.a_max, rules.r_max, rules.cpa_limit, rules.stopped_speed]
     settings += [first_step, program.rows, needs_approach]
     arcs = [
         (SECTOR_KINDS.index(of), start, math.cos(start), math.sin(start), end, math.cos(end), math.sin(end))

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from onspec._arrays import Floats, numbers
+from onspec._arrays import Floats, Ints, numbers
 from onspec.errors import OnspecError
 from onspec.maritime.rules.arguments import detailed, flattened, path, states
 from onspec.maritime.rules.bank import TubeBank, as_bank, centres
 from onspec.maritime.rules.bound_formulas import NOW, BoundFormulas, bind, sample_times
+from onspec.maritime.rules.contradictions import of_paths, warn
+from onspec.maritime.rules.duties import BOTH, CROSSING, OVERTAKEN, duties
 from onspec.maritime.rules.prediction import RADIUS, predict_positions
 from onspec.maritime.rules.results import Approach, Assessment, Interval
 from onspec.maritime.rules.rules import Rules, changed, encounter_formulas, path_formulas, role_formulas
@@ -74,21 +76,29 @@ class EncounterMonitor:
         speed: of a vessel whose vx and vy are NaN because its direction is unknown.
         behaviour: (..., features) that a learned bank sizes its sets by; see `recent_behaviour`.
         ego_path: (..., times, 5), states that the ego will follow, in place of any prediction or tube.
-            With all roles, the result then has the kind `danger_on_path` too.
+            It starts at the ego's position. With all roles, the result has the kind `danger_on_path` too.
         changes: fields of the rules, for this call alone.
+
+        Input that contradicts itself gives a warning, and a result with no guarantee.
         """
-        bound = self._encounters
+        bound, rules = self._encounters, self._rules
         if changes or ego_path is not None:
-            key = changed(self._rules, changes), ego_path is not None
+            rules = changed(rules, changes)
+            key = rules, ego_path is not None
             bound = self._kept(key, lambda: self._bind_encounters(*key))
         egos = states("ego", ego)
+        others = detailed(states("other", other), self._bank.sizing, age, speed, behaviour, radius)
         if ego_path is None:
-            egos = detailed(egos, self._ego_sizing, ego_age, ego_speed, ego_behaviour)
+            result = bound.run(detailed(egos, self._ego_sizing, ego_age, ego_speed, ego_behaviour), others)
         else:
-            egos = path("ego_path", ego_path, bound.times, egos)
-        return bound.run(
-            egos, detailed(states("other", other), self._bank.sizing, age, speed, behaviour, radius)
-        )
+            egos = detailed(egos, age=ego_age)
+            paths = path("ego_path", ego_path, bound.times, egos)
+            result, shape = bound.run(paths, others), paths.shape[:-2]
+            found = of_paths(flattened(paths, shape), flattened(egos, shape), bound.times, rules)
+            result._void(found.reshape(shape))
+        if result._contradictions:
+            warn(result._contradictions)
+        return result
 
     def approach(
         self,
@@ -107,12 +117,14 @@ class EncounterMonitor:
         egos = detailed(states("ego", ego), self._ego_sizing, ego_age, ego_speed, ego_behaviour)
         others = detailed(states("other", other), self._bank.sizing, age, speed, behaviour, radius)
         now = self._kept("now", self._bind_present).run(egos, others)
-        if radius is not None:
-            others[..., RADIUS] = 0.0
-        roles = self._kept("roles", self._bind_roles).run(egos, others)
-        margins = np.array([role.lower for role in roles.values()])
-        unnamed = len(margins) if self._rules.all_roles else -1
-        role = np.where(margins.max(0) >= 0, margins.argmax(0), unnamed)[()]
+        if self._rules.all_roles:
+            ages = {"age": 0.0 if age is None else age, "ego_age": 0.0 if ego_age is None else ego_age}
+            duty = duties(self._rules, ego, other, **ages)
+            # A role alone must not suggest standing on where that is in doubt.
+            role = np.where((duty["kind"] == OVERTAKEN) & (duty["gives_way"] == BOTH), CROSSING, duty["kind"])
+        else:
+            role = self._papers_role(egos, others)
+        role = np.broadcast_to(role, now.stale.shape).astype(np.int64)[()]
         distance, cpa = (Interval(np.maximum(now[key].lower, 0), now[key].upper) for key in ("range", "cpa"))
         return Approach(distance, cpa, now["tcpa"], role)
 
@@ -179,6 +191,13 @@ class EncounterMonitor:
     def _bind_present(self) -> BoundFormulas:
         formulas = {name: f"{name} > 0" for name in ("range", "cpa", "tcpa")}
         return bind(self._rules, formulas, self._ego_bank, self._bank, NOW)
+
+    def _papers_role(self, egos: Floats, others: Floats) -> Ints:
+        if others.shape[-1] > RADIUS:
+            others[..., RADIUS] = 0.0
+        roles = self._kept("roles", self._bind_roles).run(egos, others)
+        margins = np.array([role.lower for role in roles.values()])
+        return np.where(margins.max(0) >= 0, margins.argmax(0), -1)
 
     def _bind_roles(self) -> BoundFormulas:
         exact = self.on_centres()

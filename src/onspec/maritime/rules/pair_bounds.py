@@ -14,6 +14,7 @@ from onspec._arrays import Floats, Ints
 from onspec._kernel import inlined, kernel
 from onspec.logic.evaluators.lanes import run_lanes
 from onspec.maritime.rules import table as t
+from onspec.maritime.rules.contradictions import of_state
 from onspec.maritime.rules.prediction import Ellipse, Prediction, observe, predict, wait_for_step
 from onspec.sets import plane
 from onspec.sets.angles import wave_range
@@ -28,7 +29,7 @@ _BEARING, _ASPECT, _HEADING = range(3)
 _START, _END = 1, 4
 
 # Entries of `settings`.
-T_H, V_MAX, A_MAX, R_MAX, CPA_LIMIT, FIRST_STEP, ROWS, NEEDS_APPROACH = range(8)
+T_H, V_MAX, A_MAX, R_MAX, CPA_LIMIT, STOPPED_SPEED, FIRST_STEP, ROWS, NEEDS_APPROACH = range(9)
 
 # The last rows of `results`; the lower and upper bound of each output come before them.
 EPSILON, BETA, STALE = -3, -2, -1
@@ -69,11 +70,14 @@ class _Block(NamedTuple):
 
 @inlined
 def _store_difference(ellipses: Floats, i: int, other: Ellipse, ego: Ellipse) -> None:
-    """Other less ego. The ego's ellipse is taken as the disc around it."""
+    """Other less ego. The rounder ellipse is taken as the disc around it, from whichever side it is seen."""
+    kept, disc = other, ego
+    if (ego.major - ego.minor, abs(ego.axis_x)) > (other.major - other.minor, abs(other.axis_x)):
+        kept, disc = ego, other
     ellipses[plane.X, i], ellipses[plane.Y, i] = other.x - ego.x, other.y - ego.y
-    ellipses[plane.MAJOR, i], ellipses[plane.MINOR, i] = other.major, other.minor
-    ellipses[plane.AXIS_X, i], ellipses[plane.AXIS_Y, i] = other.axis_x, other.axis_y
-    ellipses[plane.PAD, i] = other.pad + ego.pad + ego.major
+    ellipses[plane.MAJOR, i], ellipses[plane.MINOR, i] = kept.major, kept.minor
+    ellipses[plane.AXIS_X, i], ellipses[plane.AXIS_Y, i] = kept.axis_x, kept.axis_y
+    ellipses[plane.PAD, i] = other.pad + ego.pad + disc.major
 
 
 @inlined
@@ -85,15 +89,22 @@ def _store_fan(headings: Floats, row: int, i: int, vessel: Prediction, width: fl
 @inlined
 def _place_pairs(
     setup: Setup, pairs: _Pairs, start: int, lanes: int, block: _Block, needs_aspect: bool
-) -> bool:
-    """Store each pair's sets at each time, and its guarantee. Returns whether all the sets are known."""
+) -> tuple[bool, int]:
+    """Store each pair's sets at each time, and its guarantee.
+
+    Returns whether all the sets are known, and the contradictions in the states.
+    """
     ego_table, other_table, times = setup.ego_table, setup.other_table, setup.times
     (egos, others, results), (places, motions, headings, bounds) = pairs, block
     first_step, all_complete = int(setup.settings[FIRST_STEP]), True
+    stopped_speed, all_found = setup.settings[STOPPED_SPEED], 0
     for lane in range(lanes):
         pair = start + lane
         ego_row, other_row = pair if len(egos) > 1 else 0, pair if len(others) > 1 else 0
         ego, other = observe(ego_table, egos, ego_row, 0), observe(other_table, others, other_row, 0)
+        found = of_state(egos, ego_row, 0, ego.cos, ego.sin, stopped_speed)
+        if other_table[0, 0, t.DEPARTURE] > 0.0:  # a tube of states says itself how its vessel may move
+            found |= of_state(others, other_row, 0, other.cos, other.sin, stopped_speed)
         wait, ego_step, other_step, complete = wait_for_step(other_table, other), 0, 0, True
         for step in range(first_step, len(times)):
             ego_ahead = other_ahead = wait + times[step]
@@ -116,13 +127,13 @@ def _place_pairs(
             bounds[OTHER_SPEED, 0, i] = bounds[OTHER_SPEED, 1, i] = o.speed
             complete &= e.known and o.known
 
-        void = 0.0 if complete and ego.certified and other.certified else math.nan
+        void = 0.0 if complete and ego.certified and other.certified and not found else math.nan
         for row, column in ((EPSILON, t.EPSILON), (BETA, t.BETA)):
             total = ego_table[ego.band, 0, column] + other_table[other.band, 0, column] + void
             results[row, pair] = 1.0 if total > 1.0 else total
         results[STALE, pair] = ego.known and other.known and not complete
-        all_complete &= complete
-    return all_complete
+        all_complete, all_found = all_complete and complete, all_found | found
+    return all_complete, all_found
 
 
 @inlined
@@ -235,10 +246,11 @@ def _forget_unknown(headings: Floats, signals: int, start: int, stop: int, bound
 
 
 @kernel
-def assess_pairs(egos: Floats, others: Floats, results: Floats, start: int, stop: int, *fields: Any) -> None:
+def assess_pairs(egos: Floats, others: Floats, results: Floats, start: int, stop: int, *fields: Any) -> int:
     """Run the program on pairs start..stop, into results[2 * output + side, pair] and the last rows.
 
-    `fields` are those of a Setup, which Numba would be slow to recognise at each call.
+    `fields` are those of a Setup, which Numba would be slow to recognise at each call. Returns the
+    contradictions in the states.
     """
     setup, pairs = Setup(*fields), _Pairs(egos, others, results)
     times, sectors, settings, outputs = setup.times, setup.sectors, setup.settings, setup.outputs
@@ -246,13 +258,14 @@ def assess_pairs(egos: Floats, others: Floats, results: Floats, start: int, stop
     places, motions = np.empty((plane.FIELDS, capacity)), np.empty((plane.FIELDS, capacity))
     headings, bounds = np.empty((_KNOWN + 1, capacity)), np.zeros((int(settings[ROWS]), 2, capacity))
     block = _Block(places, motions, headings, bounds)
-    first_step, needs_aspect = int(settings[FIRST_STEP]), False
+    first_step, needs_aspect, contradictions = int(settings[FIRST_STEP]), False, 0
     for index in range(len(sectors)):
         needs_aspect |= sectors[index, 0] == _ASPECT
 
     for pair in range(start, stop, _LANES):
         lanes = min(_LANES, stop - pair)
-        complete = _place_pairs(setup, pairs, pair, lanes, block, needs_aspect)
+        complete, found = _place_pairs(setup, pairs, pair, lanes, block, needs_aspect)
+        contradictions |= found
         first, last = first_step * lanes, len(times) * lanes
         distance_bounds(places, first, last, bounds, int64(RANGE))
         distance_bounds(motions, first, last, bounds, int64(RELATIVE_SPEED))
@@ -270,3 +283,4 @@ def assess_pairs(egos: Floats, others: Floats, results: Floats, start: int, stop
                 results[2 * index, pair + lane] = bounds[outputs[index], 0, lane]
                 # An alarm needs a positive bound; a vessel exactly on a sector's edge must not escape it.
                 results[2 * index + 1, pair + lane] = upper if upper != 0.0 else _LEAST_POSITIVE
+    return contradictions

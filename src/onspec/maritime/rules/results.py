@@ -19,10 +19,15 @@ class Interval(NamedTuple):
 class Assessment(Mapping[str, Interval]):
     """The robustness interval of each kind of encounter, in seconds, with the guarantee. Arrays are (...)."""
 
-    __slots__ = ("_rows", "_values")
+    __slots__ = ("_contradictions", "_rows", "_values")
 
-    def __init__(self, rows: Mapping[str, int], values: Floats) -> None:
-        self._rows, self._values = rows, values
+    def __init__(self, rows: Mapping[str, int], values: Floats, contradictions: int = 0) -> None:
+        self._rows, self._values, self._contradictions = rows, values, contradictions
+
+    def _void(self, contradictions: Ints) -> None:
+        """Withhold the guarantee wherever there is one of these."""
+        self._contradictions |= int(np.bitwise_or.reduce(contradictions, axis=None))
+        np.copyto(self._values[EPSILON:STALE], np.nan, where=contradictions != 0)
 
     def __getitem__(self, kind: str) -> Interval:
         if kind not in self._rows:
@@ -52,7 +57,7 @@ class Assessment(Mapping[str, Interval]):
 
     @property
     def guaranteed(self) -> Bools:
-        """False for an uncertified tube, a report unlike those it was certified on, or an unknown state."""
+        """False for an uncertified tube, a report unlike those it was certified on, or unsound input."""
         return ~np.isnan(self.epsilon)
 
     @property
@@ -77,4 +82,4 @@ class Approach(NamedTuple):
     range: Interval  # m
     cpa: Interval  # m; the least distance from now on, if both held their velocities
     tcpa: Interval  # s; negative once the closest approach is past
-    role: Ints  # the index, in the rules' kinds, of the role at the sets' centres; -1 if no kind fits
+    role: Ints  # the index, in the rules' kinds, of the role by dead reckoning; -1 if no kind fits

@@ -69,22 +69,16 @@ _EGO_MOVES, _OTHER_MOVES = (f"(({who}_speed - stopped_speed) / a_max >= 0)" for 
 # The terms on closing follow from the others, so they change no exact verdict. Over sets they rule out what
 # the others cannot: a vessel that may be fast, and may be heading this way, but not both.
 _PASSES_CLOSE = "(cpa_limit - cpa) / v_max >= 0 and tcpa >= 0 and closing_risk >= 0"
-_DANGER = f"(collision_risk > 0 and {_PASSES_CLOSE} and ({_EGO_MOVES} or {_OTHER_MOVES}))"
+_AT_RISK = "(collision_risk > 0 or (cpa_limit - range) / v_max >= 0)"
+# Between stopped vessels the reported speeds decide, since the sets of any two neighbours may touch.
+_DRIFTS = (
+    "(max(ego_speed, other_speed) - stopped_speed / 3) / a_max >= 0"
+    " and (ego_speed + other_speed - range / t_h) / a_max >= 0"
+)
+_DANGER = f"({_AT_RISK} and {_PASSES_CLOSE} and ({_EGO_MOVES} or {_OTHER_MOVES} or ({_DRIFTS})))"
 _IMMINENT = f"({_DANGER} and tcpa <= t_end and (closing_speed * t_end - range + cpa_limit) / v_max >= 0)"
 
-_GIVES_WAY = {
-    "head_on": "both",
-    "crossing": "ego",
-    "crossing_stand_on": "other",
-    "overtaking": "ego",
-    "overtaken": "other",
-}
 _MAY_BE_ZERO = ("t_start", "cpa_limit", "stopped_speed", "hysteresis", "clear_range")
-
-
-def gives_way(kind: str) -> str | None:
-    """Who must keep clear: "ego", "other", "both", or None where the kind does not say."""
-    return _GIVES_WAY.get(kind)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,6 +99,7 @@ class Rules:
     clear_range: float  # ships that draw apart are clear beyond this
     watch_range: float  # in traffic, the user's own kinds are tried on pairs within this
     onset: bool = False  # alarm only while the encounter has not yet begun
+    under_sail: bool = False  # the own ship is sailing, with no engine running
     sectors: (
         Mapping[str, Sector] | tuple[tuple[str, Sector], ...]
     ) = ()  # added to, or in place of, the preset's
@@ -117,7 +112,7 @@ class Rules:
             raise OnspecError(
                 f"The window ends (t_end = {self.t_end}) before it starts (t_start = {self.t_start})."
             )
-        for name in ("all_roles", "onset"):
+        for name in ("all_roles", "onset", "under_sail"):
             if not isinstance(flag := getattr(self, name), bool | np.bool_):
                 raise OnspecError(f"{name} must be True or False; it is {flag!r}.")
         sectors = tuple((name, _checked(name, sector)) for name, sector in _named("sectors", self.sectors))

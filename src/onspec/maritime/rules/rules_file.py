@@ -24,6 +24,7 @@ class _RulesFileBase(BaseModel):
     model_config = ConfigDict(extra="forbid")
     preset: Literal["open_sea", "harbour", "basin"] = "open_sea"
     onset: bool | None = None
+    under_sail: bool | None = None
     all_roles: bool | None = None
     sectors: dict[str, _Sector] = {}
     formulas: dict[str, str] = {}

@@ -9,7 +9,7 @@ import numpy as np
 
 from onspec.maritime.feeds.reports import label
 from onspec.maritime.rules.bank import TubeBank
-from onspec.maritime.rules.rules import gives_way
+from onspec.maritime.rules.duties import DUTY, GIVES_WAY, GROUNDS
 from onspec.reach.display import rounded_up
 
 ENCOUNTER = np.dtype(
@@ -26,7 +26,9 @@ ENCOUNTER = np.dtype(
         *((name, float) for name in ("lat", "lon")),  # of the ego's report at the start
         ("closest", float),  # the least distance between the dead-reckoned positions (m)
         ("possible", np.int64),  # one bit a kind
-        ("kind", np.int8),
+        *GROUNDS,
+        *DUTY,
+        ("is_open", bool),
         ("standing", np.int8),  # of the kind: only one of higher standing replaces it
         ("outcome", np.int8),
     ],
@@ -82,7 +84,8 @@ def encounter_to_json(
         "other": label(e["other"]),
         "kind": kind,
         "also_possible": also_possible(encounter, kinds),
-        "gives_way": gives_way(kind),
+        "gives_way": GIVES_WAY[e["gives_way"]],
+        "rule": e["rule"] or None,
         **{name: clock(e[name], planar) for name in ("start", "end", "peak")},
         "outcome": OUTCOMES[e["outcome"]],
         **{name: e[name] for name in ("lower", "upper", "epsilon", "beta", "closest")},

@@ -10,12 +10,13 @@ from onspec.maritime.feeds.geodesy import earth_centred
 from onspec.maritime.feeds.reports import Reports
 from onspec.maritime.learning import behaviour
 from onspec.maritime.rules.bank import TubeBank
+from onspec.maritime.rules.duties import SAILING
 from onspec.maritime.rules.rules import Rules
 from onspec.maritime.traffic.slots import Slots
 
 Records = NDArray[np.void]
 
-_REPORTED = ("vessel", "fix_time", "lat", "lon", "speed", "course", "heading", "radius", "own")
+_REPORTED = ("vessel", "fix_time", "lat", "lon", "speed", "course", "heading", "radius", "own", "status")
 VESSEL = np.dtype(
     [
         ("vessel", np.int64),
@@ -26,6 +27,7 @@ VESSEL = np.dtype(
         ("stale_at", float),
         ("lost_at", float),
         ("forgotten_at", float),
+        ("status", np.int8),  # navigational, as AIS numbers it
         ("own", bool),
         ("ego", bool),  # encounters are seen from this vessel
         ("echo", bool),  # an ego's report from where the feed's nameless own ship is: they are one ship
@@ -36,6 +38,7 @@ VESSEL = np.dtype(
 )
 
 _CURVATURE_MARGIN = 1.01
+_DRAGGING = 0.7  # of the stopped speed; the receivers of moored ships seldom report more
 _LEAST_MEMORY = 60.0  # a lost vessel is listed for long enough that a person sees it (s)
 _ECHO_METRES, _ECHO_SECONDS = 30.0, 10.0  # by which two fixes of one ship, from two receivers, may differ
 _POSITION, _VELOCITY = ("x", "y"), ("vx", "vy")
@@ -95,9 +98,12 @@ class Fleet:
             rows[name] = getattr(reports, name)
         rows["point"], rows["heard"] = earth_centred(reports.lat, reports.lon, reports.planar), True
         rows["ego"] = reports.own if self._ego is None else reports.vessel == self._ego
+        if rules.under_sail:
+            rows["status"][rows["ego"]] = SAILING
 
         under_way = reports.speed >= rules.stopped_speed
-        rows["active"] = under_way | bool(rules.formulas or not rules.all_roles)
+        drags = reports.speed >= _DRAGGING * rules.stopped_speed
+        rows["active"] = drags | bool(rules.formulas or not rules.all_roles)
         horizon = self._horizons[np.searchsorted(self._bank.edges[1:-1], reports.speed, side="right")]
         usable = np.maximum(horizon - self._ahead, 0 if self._bank.tubes[0].departure else rules.t_start)
         # A moored ship reports seldom, whereas the own ship's fix comes every few seconds.
@@ -168,9 +174,10 @@ class Fleet:
     def _reach(self, rows: Records) -> Floats:
         """Metres r such that no kind can hold for two vessels reported more than r1 + r2 apart.
 
-        Every built-in kind needs range < t_h * relative speed at some time up to t_end. By then a vessel
-        of speed v, whose sets reach P in position and V in velocity, is within v * (age + t_end) + P + hull
-        of its report and no faster than v + V. The triangle inequality gives the rest.
+        Every built-in kind needs range <= max(cpa_limit, t_h * relative speed) at some time up to t_end. By
+        then a vessel of speed v, whose sets reach P in position and V in velocity, is within
+        v * (age + t_end) + P + hull of its report and no faster than v + V. The triangle inequality gives the
+        rest.
         """
         rules, bank, speed = self._rules, self._bank, rows["speed"]
         # A tube of states is picked by surge, which the speed does not tell.
@@ -178,9 +185,8 @@ class Fleet:
         extents = self._extents[bands] if bank.tubes[0].departure else self._extents.max(axis=0)
         scales = bank.sizing.scales(speed, rows["behaviour"])[:, ::2] if bank.sizing else 1.0
         position, velocity = (extents[..., 0] + extents[..., 1] * scales).T
-        reach = (
-            speed * (rules.step + rules.t_end + rules.t_h) + position + velocity * rules.t_h + rows["radius"]
-        )
+        at_risk = np.maximum((speed + velocity) * rules.t_h, rules.all_roles * rules.cpa_limit / 2)
+        reach = speed * (rules.step + rules.t_end) + position + rows["radius"] + at_risk
         return np.fmax(reach * _CURVATURE_MARGIN, self._least_reach)  # type: ignore[no-any-return]
 
 

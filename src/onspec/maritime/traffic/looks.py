@@ -85,9 +85,9 @@ def take_looks(
     stale = result.stale | (time > np.minimum(ego["stale_at"], other["stale_at"])) | lost
     unknown, alarm = np.isnan(ego["speed"] + other["speed"]), result.alarm & ~stale
     alarm &= ~(ego["echo"] & other["own"])
+    alarm &= ego["active"] | other["active"]
     if unknown.any():
-        close = np.hypot(east, north) <= close_range(monitor.rules) + arguments["radius"]
-        alarm &= ~unknown | (close & (ego["active"] | other["active"]))
+        alarm &= ~unknown | (np.hypot(east, north) <= close_range(monitor.rules) + arguments["radius"])
     flags = (
         lost,
         stale,

@@ -236,7 +236,7 @@ class TrafficMonitor:
             pair = pool.take(pairs.ego_row[part]), pool.take(pairs.other_row[part])
             looks = take_looks(monitor, times[part], *pair, planar=self._planar, tick=ticks[part])
             looks.in_reach[:] = pairs.in_reach[part]
-            events += self._open.follow(pairs.key[part], looks)
+            events += self._open.follow(pairs.key[part], looks, one_sided=self._view.has_own)
             if self.observer and (needed := looks.in_reach | looks.held).any():
                 self.observer(looks if needed.all() else looks.only(np.flatnonzero(needed)))
         self._interrupted.update(event.other for event in events if event.event == "lost" and event.other)

@@ -26,16 +26,17 @@ def as_paths(files: FilePath | Sequence[FilePath]) -> list[FilePath]:
     return [files] if isinstance(files, str | os.PathLike) else list(files)
 
 
-def bank_and_rules(tubes: Tube | TubeBank | Path | None, rules: Rules | str | None) -> tuple[TubeBank, Rules]:
+def bank_and_rules(
+    tubes: Tube | TubeBank | Path | None, rules: Rules | str | None, under_sail: bool = False
+) -> tuple[TubeBank, Rules]:
     """By default the bank that is shipped, and the preset that suits the bank."""
     tubes = TubeBank.load(tubes) if isinstance(tubes, Path) else tubes
     bank = default_bank() if tubes is None else as_bank(tubes)
-    if isinstance(rules, Rules):
-        return bank, rules
-    source = rules or ("open_sea" if bank.tubes[0].departure else "basin")
-    loaded = Rules.load(source)
-    # The paper's two kinds alone would show some dangerous targets as clear.
-    return bank, replace(loaded, all_roles=True) if source == "basin" else loaded
+    if not isinstance(rules, Rules):
+        source = rules or ("open_sea" if bank.tubes[0].departure else "basin")
+        # The paper's two kinds alone would show some dangerous targets as clear.
+        rules = Rules.basin(all_roles=True) if source == "basin" else Rules.load(source)
+    return bank, replace(rules, under_sail=True) if under_sail else rules
 
 
 def check_tubes_suit(planar: bool, tubes_given: bool) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from onspec._arrays import Floats, Ints
+from onspec.maritime.rules.duties import GIVES_WAY
 from onspec.maritime.traffic.fleet import Records
 from onspec.maritime.traffic.live.watch import Watch
 from onspec.maritime.traffic.looks import take_looks
@@ -77,7 +78,9 @@ class TargetRows:
     def _add_looks(self, rows: list[Row], which: Ints) -> None:
         looks, encounters, units = self._snapshot.looks, self._snapshot.encounters, self._units
         egos, others = looks.ego["vessel"][which], looks.other["vessel"][which]
-        listed = encounters[["ego", "other", "start", "kind"]][np.isin(encounters["other"], others)]
+        listed = encounters[["ego", "other", "start", "kind", "gives_way"]][
+            np.isin(encounters["other"], others)
+        ]
         under_way = {(ego, other): rest for ego, other, *rest in listed.tolist()}
         approach, offsets = looks.approach(which), looks.relative_motion(which)[0].tolist()
         cpa, tcpa = np.transpose(approach.cpa).tolist(), np.transpose(approach.tcpa).tolist()
@@ -88,9 +91,9 @@ class TargetRows:
                 label, name = self._names(int(egos[at]))
                 row["key"], row["ego"] = f"{label} {row['id']}", name or label
             if encounter := under_way.get((egos[at], others[at])):
-                start, kind = encounter
-                row["role"] = words.role(self._watch.monitor.kinds[kind])
-                row["alarm"] = f"{row['key']} {start} {kind}"
+                start, kind, who = encounter
+                row["role"] = words.role(self._watch.monitor.kinds[kind], GIVES_WAY[who])
+                row["alarm"] = f"{row['key']} {start} {kind} {who}"
             if not looks.lost[look]:
                 row |= units.place(*offsets[at])
                 row["epsilon"] = risk(math.nan if looks.stale[look] else looks.epsilon[look])

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from onspec.maritime.feeds.reports import KNOT
-from onspec.maritime.rules.rules import NAUTICAL_MILE, gives_way
+from onspec.maritime.rules.rules import NAUTICAL_MILE
 from onspec.maritime.traffic.live.watch import MAX_TARGETS, Told
 from onspec.views.replay_text import span
 
@@ -63,8 +63,8 @@ def inert(text: str) -> str:
     return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
 
 
-def role(kind: str) -> str:
-    duty = _DUTIES.get(gives_way(kind) or "")
+def role(kind: str, gives_way: str | None) -> str:
+    duty = _DUTIES.get(gives_way or "")
     return _KINDS.get(kind, kind.replace("_", " ")) + (f", {duty}" if duty else "")
 
 
@@ -85,7 +85,8 @@ def sentence(told: Told) -> str:
     if reason := told.get("reason"):
         text += f": {reason}"
     return inert(
-        f"{time_of_day(told['time'])}  {text}" + (f" ({role(told['kind'])})" if told["kind"] else "")
+        f"{time_of_day(told['time'])}  {text}"
+        + (f" ({role(told['kind'], told['gives_way'])})" if told["kind"] else "")
     )
 
 
