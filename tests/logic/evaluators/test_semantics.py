@@ -8,10 +8,11 @@ from logic import generated
 from onspec import OnspecError, _kernel
 from onspec.logic import parse
 from onspec.logic.compiler.program import compile_program
-from onspec.logic.evaluators import evaluation, sweep
+from onspec.logic.evaluators import evaluation, feed
 from onspec.logic.evaluators.lanes import run_lanes
 
 INF = math.inf
+pytestmark = pytest.mark.filterwarnings("ignore:A window of")  # generated windows may be short
 
 
 def bounds(result):
@@ -65,7 +66,9 @@ def test_the_result_does_not_depend_on_how_a_long_trace_is_split_into_chunks(mon
     rng = np.random.default_rng(2)
     for spec, times, signals, end, whole in long_cases(rng, 200):
         with monkeypatch.context() as patch:
-            patch.setattr(sweep, "CHUNK", int(rng.integers(1, 9)))
+            patch.setattr(feed, "CHUNK", int(rng.integers(1, 9)))
+            patch.setattr(feed, "_SHARE_OVER_OVERLAP", 0)
+            patch.setattr(evaluation, "CHUNK", 0)
             assert np.array_equal(bounds(spec.evaluate(signals, times=times, end=end)), bounds(whole)), spec
             assert np.array_equal(bounds(spec.check(signals, times=times, end=end).robustness), bounds(whole))
 
@@ -75,9 +78,10 @@ def test_the_result_does_not_depend_on_how_a_long_trace_is_shared_among_cores(mo
     for spec, times, signals, end, whole in long_cases(rng, 300):
         with monkeypatch.context() as patch:
             patch.setattr(_kernel, "cores", lambda: 7)
-            patch.setattr(evaluation, "_LEAST_A_THREAD", 1)
-            patch.setattr(evaluation, "_SHARE_OVER_OVERLAP", 0)
-            patch.setattr(sweep, "CHUNK", int(rng.integers(5, 40)))
+            patch.setattr(feed, "_LEAST_A_THREAD", 1)
+            patch.setattr(feed, "_SHARE_OVER_OVERLAP", 0)
+            patch.setattr(feed, "CHUNK", int(rng.integers(5, 40)))
+            patch.setattr(evaluation, "CHUNK", 0)
             shared = spec.evaluate(signals, times=times, end=end)
         assert np.array_equal(bounds(shared), bounds(whole)), spec
         assert np.array_equal(shared.status, whole.status), spec

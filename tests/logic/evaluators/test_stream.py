@@ -10,6 +10,7 @@ from onspec.logic import Atom, parse
 from onspec.logic.evaluators import stream
 
 INF = math.inf
+pytestmark = pytest.mark.filterwarnings("ignore:A window of")  # generated windows may be short
 
 
 def samples(times, signals):

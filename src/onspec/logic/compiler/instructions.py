@@ -5,14 +5,19 @@ import numpy as np
 from onspec._kernel import inlined
 
 # Operations on one sample at a time. NEGATE is also `not`, MINIMUM `and`, MAXIMUM `or`.
-# ABOVE is a row minus a number, BELOW a number minus a row.
+# ABOVE is a row minus a number, BELOW a number minus a row. FLAG is +inf where a row is not 0, else -inf.
+# WITHIN is the first row, cut to the second, when both bound the same value.
 CONSTANT, NEGATE, MINIMUM, MAXIMUM, ABOVE, BELOW, ADD, SUBTRACT, MULTIPLY, DIVIDE = range(10)
-ABSOLUTE, SQUARE, ROOT, EXPONENTIAL, POWER, WAVE, SINE, ARC = range(10, 18)
-# Operations across time. LEAD_IN is the least value from now up to, but not at, the start of a window.
-NEXT, ALWAYS, EVENTUALLY, UNTIL, LEAD_IN = range(18, 23)
+ABSOLUTE, SQUARE, ROOT, EXPONENTIAL, LOGARITHM, POWER, WAVE, SINE, ARC, DIRECTION = range(10, 20)
+FLAG, WITHIN = range(20, 22)
+# Operations across one step, and from ALWAYS on across a window.
+# LEAD_IN is the least value from now up to, but not at, the start of a window.
+NEXT, RATE, ALWAYS, EVENTUALLY, UNTIL, LEAD_IN = range(22, 28)
+# Only in routines: ABOVE and BELOW straight from a given signal, and the value of a parameter.
+SIGNAL_ABOVE, SIGNAL_BELOW, PARAMETER = range(28, 31)
 
 # Columns of a program's code. PAST turns an operation across time round; INNER marks one under such.
-OP, LEFT, RIGHT, PAST, INNER = range(5)
+OP, LEFT, RIGHT, PAST, INNER, OUT = range(6)
 LOWER, UPPER = 0, 1
 
 # An atom's margin of exactly 0 is carried as +HAIR if the atom holds there and -HAIR if not. Minimum,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +12,14 @@ from onspec._arrays import Bools, Floats, Ints
 from onspec.errors import OnspecError, did_you_mean
 from onspec.logic.compiler import instructions as ops
 from onspec.logic.syntax.expression import signal
-from onspec.logic.syntax.printing import COMPARISONS, quoted
+from onspec.logic.syntax.printing import COMPARISONS, TRUTHS, quoted
 from onspec.logic.syntax.tree import Node, walk
 from onspec.logic.syntax.windows import seconds
 
 _DIRECT = {"not": ops.NEGATE, "and": ops.MINIMUM, "or": ops.MAXIMUM, "negative": ops.NEGATE, "+": ops.ADD}
 _DIRECT |= {"/": ops.DIVIDE, "abs": ops.ABSOLUTE, "sqrt": ops.ROOT, "exp": ops.EXPONENTIAL}
-_DIRECT |= {"min": ops.MINIMUM, "max": ops.MAXIMUM}
+_DIRECT |= {"min": ops.MINIMUM, "max": ops.MAXIMUM, "log": ops.LOGARITHM, "atan2": ops.DIRECTION}
+_DIRECT |= {"rate": ops.RATE, "within": ops.WITHIN}
 _PAST = ("historically", "once", "since", "prev", "s_prev")
 _NAMES_SHOWN = 20
 
@@ -39,10 +40,16 @@ class Instruction(NamedTuple):
     def operands(self) -> tuple[int, ...]:
         return () if self.op == ops.CONSTANT else tuple(dict.fromkeys((self.left, self.right)))
 
+    @property
+    def is_window(self) -> bool:
+        return self.op >= ops.ALWAYS
+
     def select(self, times: Floats, noise: Floats, now: int) -> range:
         """The samples that this reads of its operands, for its value at sample `now`."""
         if self.op < ops.NEXT:
             return range(now, now + 1)
+        if self.op == ops.RATE:
+            return range(max(now - 1, 0), min(max(now, 1) + 1, len(times)))
         if self.op == ops.NEXT:
             return range(max(now - 1, 0), now) if self.past else range(now + 1, min(now + 2, len(times)))
         at_first, at_last = ops.edge_signs.py_func(self.op, self.past)  # type: ignore[attr-defined]
@@ -56,7 +63,7 @@ class Instruction(NamedTuple):
 class Program:
     """The first `inputs` rows are given; instruction k writes row inputs + k.
 
-    `code` (instructions, 5) and `numbers` (instructions, 2) are the instructions as kernels read them.
+    `code` (instructions, 6) and `numbers` (instructions, 2) are the instructions as kernels read them.
     """
 
     inputs: int
@@ -80,14 +87,20 @@ class Program:
         """How many seconds ahead the outputs look. Unbounded operators and `next` make it infinite."""
         ahead = [0.0] * self.inputs
         for step in self.instructions:
-            own = 0.0 if step.op < ops.NEXT or step.past else math.inf if step.op == ops.NEXT else step.last
+            own = math.inf if step.op == ops.NEXT else step.last if step.is_window else 0.0
+            own = 0.0 if step.past else own
             ahead.append(own + max((ahead[row] for row in step.operands), default=0.0))
         return max(ahead[row] for row in self.outputs)
 
-    def needed(self, times: Floats) -> Bools:
+    @cached_property
+    def shortest_window(self) -> float:
+        """The least that a window reaches from now, in seconds, among those that reach beyond it."""
+        reaches = [max(-s.first, s.last) for s in self.instructions if s.is_window and s.op != ops.LEAD_IN]
+        return min(filter(None, reaches), default=math.inf)
+
+    def needed(self, times: Floats, precision: float = ops.PRECISION) -> Bools:
         """(inputs, steps): which steps of a short grid the outputs at its first time read of each input."""
-        gaps = np.diff(times, prepend=2 * times[0] - times[min(1, len(times) - 1)])
-        noise = np.vectorize(ops.stamp_noise.py_func)(times, gaps, ops.PRECISION)  # type: ignore[attr-defined]
+        noise = stamp_noises(times, precision)
         needed = np.zeros((self.rows, len(times)), bool)
         needed[list(self.outputs), 0] = True
         for row, step in reversed(self.numbered):
@@ -103,21 +116,33 @@ def compile_program(
     parameters: Mapping[str, float],
     *,
     settle: bool = False,
+    meanings: Mapping[Node, Node] | None = None,
 ) -> Program:
     """One program for all the formulas, which shares what they have in common.
 
-    `signals` are the input rows: names, or nodes whose bounds the caller supplies (for a comparison, those of
-    left minus right). With `settle`, a margin of exactly 0 carries its Boolean reading (see HAIR).
+    `signals` are the input rows: names, or nodes whose bounds the caller supplies. `parameters` become
+    constants. With `settle`, a margin of exactly 0 carries its Boolean reading (see HAIR). `meanings` has
+    nodes to compile in place of others.
     """
     compiler = _Compiler([signal(s) if isinstance(s, str) else s for s in signals], parameters, settle)
     values: dict[Node, _Value] = {}
-    for node in walk(formulas, compiler.inputs):
-        values[node] = compiler.value(
-            node, [] if node in compiler.inputs else [values[a] for a in node._args]
-        )
+    meant = meanings or {}
+    for node in walk(formulas, compiler.inputs.keys() | meant.keys()):
+        if node in meant:
+            inner: dict[Node, _Value] = {}
+            for part in walk([meant[node]], compiler.inputs):
+                inner[part] = compiler.value(part, inner)
+        values[node] = inner[meant[node]] if node in meant else compiler.value(node, values)
     outputs = [compiler.row(values[formula]) for formula in formulas]
     row_of = {node: value for node, value in values.items() if isinstance(value, int)}
     return _assemble(len(signals), list(compiler.emitted), outputs, row_of)
+
+
+def stamp_noises(times: Floats, precision: float) -> Floats:
+    """`stamp_noise` of each stamp. The first has that of the second."""
+    gaps = np.diff(times)
+    noise = np.minimum(0.25 * gaps, 2 * precision * np.abs(times[1:]) + np.minimum(5e-7, 1e-3 * gaps))
+    return np.concatenate([noise[:1], noise]) if len(noise) else np.zeros(1)
 
 
 def unknown_signal(name: str, known: Sequence[str]) -> OnspecError:
@@ -131,9 +156,9 @@ def _assemble(inputs: int, steps: list[Instruction], outputs: list[int], row_of:
     for row, step in reversed(list(enumerate(steps, inputs))):
         if step.op >= ops.NEXT or row in inner:
             inner.update(step.operands)
-    code = np.array([(*step[:4], row in inner) for row, step in enumerate(steps, inputs)], np.int64)
+    code = np.array([(*step[:4], row in inner, row) for row, step in enumerate(steps, inputs)], np.int64)
     numbers = np.array([step[4:] for step in steps], np.float64)
-    return Program(inputs, tuple(steps), tuple(outputs), row_of, code.reshape(-1, 5), numbers.reshape(-1, 2))
+    return Program(inputs, tuple(steps), tuple(outputs), row_of, code.reshape(-1, 6), numbers.reshape(-1, 2))
 
 
 class _Compiler:
@@ -155,14 +180,20 @@ class _Compiler:
     def negate(self, row: int) -> int:
         return self.emit(ops.NEGATE, row)
 
-    def value(self, node: Node, operands: list[_Value]) -> _Value:
+    def value(self, node: Node, values: Mapping[Node, _Value]) -> _Value:
+        """The value of a node, given those of its operands."""
         if node in self.inputs:
-            row = self.inputs[node]
-            return self._comparison(node._op, row, 0.0) if node._op in COMPARISONS else row
+            return self.inputs[node]
+        operands = [values[operand] for operand in node._args]
         if node._op == "name" and node._value not in self.parameters:
             raise unknown_signal(node._value, [known._value for known in self.inputs if known._op == "name"])
         if node._op in ("number", "name"):
             return float(self.parameters.get(node._value, node._value))
+        if node._op in ("least", "greatest"):
+            return operands[0]
+        if node._op == "==" and node._args[1]._op in TRUTHS:
+            flag = self.emit(ops.FLAG, self.row(operands[0]))
+            return flag if node._args[1]._op == "true" else self.negate(flag)
         if node._op in COMPARISONS:
             return self._comparison(node._op, *operands)
         if node._op == "-":

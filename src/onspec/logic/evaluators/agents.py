@@ -11,10 +11,14 @@ from onspec._arrays import Floats
 from onspec.errors import OnspecError
 from onspec.files.text import notice
 from onspec.logic.compiler.instructions import PRECISION, SINGLE_PRECISION
+from onspec.logic.compiler.program import unknown_signal
+from onspec.logic.evaluators.feed import Band
+from onspec.logic.evaluators.given import as_band, as_times
 from onspec.logic.evaluators.recognition import Recogniser
-from onspec.logic.evaluators.sweep import Band
-from onspec.logic.evaluators.trace import BoundedTrace, as_band, as_times, signal_names
-from onspec.logic.syntax.expression import Expression, apply
+from onspec.logic.evaluators.scoring import Guarantee, Scoring, TraceScoring
+from onspec.logic.evaluators.trace import BoundedTrace
+from onspec.logic.syntax.expression import Expression, apply, as_expression
+from onspec.logic.syntax.formula import Formula
 from onspec.logic.syntax.printing import COMPARISONS, quoted
 from onspec.logic.syntax.tree import Node, names_in, walk
 from onspec.reach.axes import LARGEST_VALUE
@@ -30,15 +34,28 @@ class TubeTrace(BoundedTrace):
     sets: Ellipsoids
     names: tuple[str, ...]
 
-    def inputs(self, root: Node) -> dict[Node, Band]:
-        """For each comparison, the bounds of its left side minus its right."""
-        return {n: self.range(apply("-", *n._args)) for n in walk([root]) if n._op in COMPARISONS}
+    guarantee: Guarantee
 
-    def range(self, expression: Expression) -> Band:
+    def range(self, expression: Node) -> Band:
         box = super().range(expression)
         lower, upper = Recogniser(self, self.sets, self.names).range(expression)
         # Both hold, and the box has no rounding slack where a set is one point.
         return np.clip(lower, *box), np.clip(upper, *box)
+
+
+def tube_scoring(
+    formula: Node, data: Any, times: object, parameters: Mapping[str, float], mode: int
+) -> Scoring:
+    trace = read_tubes(formula, data, times, parameters)
+    inputs = {}
+    for node in (node for node in walk([formula]) if node._op in COMPARISONS):
+        margin = Expression("margin")
+        difference = apply("-", *node._args) if node._args[1]._op not in ("true", "false") else node._args[0]
+        settled = Formula(node._op, (margin, as_expression(0) if difference._op == "-" else node._args[1]))
+        inputs[node] = trace.computed(settled, {margin: trace.range(difference)})
+    scoring = TraceScoring.of(formula, trace.times, inputs, dict(parameters), trace.precision, mode)
+    scoring.guarantee = trace.guarantee
+    return scoring
 
 
 def read_tubes(formula: Node, data: Any, times: object, parameters: Mapping[str, float]) -> TubeTrace:
@@ -54,7 +71,12 @@ def read_tubes(formula: Node, data: Any, times: object, parameters: Mapping[str,
     known = [*(name for names in dimensions.values() for name in names), *arrays]
     if repeated := sorted({name for name in known if known.count(name) > 1}):
         raise OnspecError(f"Two signals are called {quoted(repeated[0])}. Rename an agent.")
-    read = signal_names(formula, known, parameters)
+    for name in names_in([formula]):
+        if name in parameters and name in known:
+            raise OnspecError(f"{quoted(name)} is both a signal and a parameter. Rename one of them.")
+        if name not in parameters and name not in known:
+            raise unknown_signal(name, known)
+    read = [name for name in names_in([formula]) if name not in parameters]
     used = {prefix: tube for prefix, tube in tubes.items() if set(dimensions[prefix]) & set(read)}
     stamps = _common_times(used or tubes, times)
     if longer := [prefix[:-1] for prefix, tube in used.items() if len(tube.times) > len(stamps)]:
@@ -68,7 +90,7 @@ def read_tubes(formula: Node, data: Any, times: object, parameters: Mapping[str,
     boxes = [band for part in parts for band in zip(*(side.T for side in box_bounds(part)), strict=True)]
     signals: dict[str, Band] = dict(zip(names, boxes, strict=True))
     for name in filter(arrays.__contains__, read):
-        signals[name] = as_band(f"Signal {quoted(name)}", arrays[name], len(stamps))
+        signals[name] = as_band(f"Signal {quoted(name)}", arrays[name], len(stamps), False)
         if (np.abs(signals[name]) < LARGEST_VALUE).all():
             parts.append(_segments(*signals[name]))
             names.append(name)
@@ -77,12 +99,13 @@ def read_tubes(formula: Node, data: Any, times: object, parameters: Mapping[str,
     return TubeTrace(
         stamps,
         signals,
-        parameters,
+        dict(parameters),
         _precision(stamps),
         sets=Ellipsoids.product(parts),
         names=tuple(names),
-        epsilon=_union([tube.epsilon for tube in used.values()]),
-        beta=_union([tube.beta for tube in used.values()]),
+        guarantee=Guarantee(
+            _union([tube.epsilon for tube in used.values()]), _union([tube.beta for tube in used.values()])
+        ),
     )
 
 

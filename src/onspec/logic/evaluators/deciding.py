@@ -1,13 +1,16 @@
-"""Which atom, at which time, decided a bound: found by walking back down the stored rows."""
+"""Which atom, at which time, decided a bound: found by walking back down a program's rows."""
 
 from collections.abc import Collection
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from onspec._arrays import Floats
 from onspec.logic.compiler import instructions as ops
-from onspec.logic.compiler.program import Instruction
-from onspec.logic.evaluators.sweep import SweptRows
+from onspec.logic.compiler.program import Instruction, Program, stamp_noises
+from onspec.logic.compiler.routine import routine_for
+from onspec.logic.evaluators.feed import Feed
 
 
 class Place(NamedTuple):
@@ -16,43 +19,84 @@ class Place(NamedTuple):
     sample: int
 
 
-def follow(rows: SweptRows, place: Place, targets: Collection[int]) -> Place | None:
-    """The place in one of the target rows that a bound comes from; None if it comes from no sample."""
-    source: Place | None = place
-    while source and source.row not in targets:
-        source = _source(rows, source)
-    return source
+class SweptRows:
+    """The rows of a program over one trace. Each is worked out where it is asked for, and none is kept whole.
 
+    `about` names the tubes that they belong to, if those were one choice among several.
+    """
 
-def _source(rows: SweptRows, place: Place) -> Place | None:
-    """One step down. The left operand and the earliest sample win a tie."""
-    row, side, now = place
-    step, bounds = rows.program.instructions[row - rows.program.inputs], rows.bounds[:, side]
-    if step.op == ops.NEGATE:
-        return Place(step.left, 1 - side, now)
-    if step.op in (ops.MINIMUM, ops.MAXIMUM):
-        return Place(step.left if bounds[step.left, now] == bounds[row, now] else step.right, side, now)
-    if step.op < ops.NEXT:
-        return None
-    window = step.select(rows.stamps[0], rows.stamps[1], now)
-    if step.op == ops.UNTIL:
-        return _source_of_until(rows, step, place, window)
-    return _first_equal(rows, place, step.left, window)
+    def __init__(self, program: Program, feed: Feed, mode: int, about: str = "") -> None:
+        self.program, self.times, self.about = program, feed.times, about
+        self._feed, self._mode = feed, mode
+        self._intervals: dict[tuple[int, int], tuple[float, float]] = {}
+        self._sources: dict[Place, Place | None] = {}
 
+    def stretch(self, row: int, samples: range) -> Floats:
+        """The bounds (2, samples) of a row."""
+        if not samples:
+            return np.empty((2, 0))
+        routine = routine_for(self.program, row, self.program.inputs - self._feed.scalars.shape[1])
+        return self._feed.run(routine, self._mode, samples.start, samples.stop)[0]
 
-def _first_equal(rows: SweptRows, place: Place, row: int, samples: range) -> Place | None:
-    equal = rows.bounds[row, place.side, samples.start : samples.stop] == rows.bounds[place]
-    return Place(row, place.side, samples[int(np.argmax(equal))]) if equal.any() else None
+    def interval(self, row: int, now: int) -> tuple[float, float]:
+        """A connective is worked out from its operands, or each link of a chain would run all before it."""
+        known, stack = self._intervals, [row]
+        while stack:
+            top = stack.pop()
+            step = self._step(top)
+            if (top, now) in known:
+                continue
+            if not step or not ops.NEGATE <= step.op <= ops.MAXIMUM:
+                known[top, now] = tuple(self.stretch(top, range(now, now + 1))[:, 0].tolist())
+            elif missing := [operand for operand in step.operands if (operand, now) not in known]:
+                stack += [top, *missing]
+            else:
+                (a, b), (c, d) = known[step.left, now], known[step.right, now]
+                best = min if step.op == ops.MINIMUM else max
+                known[top, now] = (-b, -a) if step.op == ops.NEGATE else (best(a, c), best(b, d))
+        return known[row, now]
 
+    def follow(self, place: Place, targets: Collection[int]) -> Place | None:
+        """The place in one of the target rows that a bound comes from; None if it comes from no sample."""
+        source: Place | None = place
+        while source and source.row not in targets:
+            if source not in self._sources:
+                self._sources[source] = self._source(source)
+            source = self._sources[source]
+        return source
 
-def _source_of_until(rows: SweptRows, step: Instruction, place: Place, window: range) -> Place | None:
-    order = slice(None, None, -1 if step.past else 1)
-    left, right = rows.bounds[[step.left, step.right], place.side, window.start : window.stop][:, order]
-    held = np.minimum.accumulate(np.append(np.inf, left))[:-1]
-    deciding = np.minimum(held, right)[order] == rows.bounds[place]
-    if not deciding.any():
-        return _first_equal(rows, place, step.left, window)
-    k = int(np.argmax(deciding))
-    by_left = _first_equal(rows, place, step.left, window[k + 1 :] if step.past else window[:k])
-    by_right = _first_equal(rows, place, step.right, window[k : k + 1])
-    return by_right or by_left if step.past else by_left or by_right
+    @cached_property
+    def _noise(self) -> Floats:
+        return stamp_noises(self.times, self._feed.precision)
+
+    def _step(self, row: int) -> Instruction | None:
+        return self.program.instructions[row - self.program.inputs] if row >= self.program.inputs else None
+
+    def _source(self, place: Place) -> Place | None:
+        """One step down. The left operand and the earliest sample win a tie."""
+        row, side, now = place
+        step, bound = self._step(row), self.interval(row, now)[side]
+        if step and step.op == ops.NEGATE:
+            return Place(step.left, 1 - side, now)
+        if step and step.op in (ops.MINIMUM, ops.MAXIMUM):
+            return Place(step.left if self.interval(step.left, now)[side] == bound else step.right, side, now)
+        if not step or step.op < ops.NEXT:
+            return None
+        window = step.select(self.times, self._noise, now)
+        left = self.stretch(step.left, window)[side]
+
+        def first_equal(row: int, values: Floats, part: slice) -> Place | None:
+            equal = values[part] == bound
+            return Place(row, side, window[part][int(np.argmax(equal))]) if equal.any() else None
+
+        if step.op != ops.UNTIL:
+            return first_equal(step.left, left, slice(None))
+        right, order = self.stretch(step.right, window)[side], slice(None, None, -1 if step.past else 1)
+        held = np.minimum.accumulate(np.append(np.inf, left[order]))[:-1]
+        deciding = np.minimum(held[order], right) == bound
+        if not deciding.any():
+            return first_equal(step.left, left, slice(None))
+        k = int(np.argmax(deciding))
+        by_left = first_equal(step.left, left, slice(k + 1, None) if step.past else slice(k))
+        by_right = first_equal(step.right, right, slice(k, k + 1))
+        return by_right or by_left if step.past else by_left or by_right

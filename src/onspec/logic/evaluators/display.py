@@ -4,6 +4,10 @@ import math
 from html import escape
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from onspec.logic.evaluators.robustness import tally
+
 if TYPE_CHECKING:
     from onspec.logic.evaluators.verdict import Part, Verdict
 
@@ -16,10 +20,25 @@ def one_line(verdict: "Verdict") -> str:
     guarantee = (
         "" if verdict.epsilon is None else f", epsilon={_epsilon(verdict.epsilon)}, beta={verdict.beta}"
     )
+    guarantee += verdict._scoring.scope()
+    if verdict._is_batch:
+        return f"<Verdict of a batch {verdict.lower.shape}: {tally(verdict.status)}{guarantee}>"
     return f"<Verdict {verdict.status} {_interval(verdict)}{guarantee}>"
 
 
+def _about_batch(batch: "Verdict") -> "tuple[str, Verdict | None]":
+    """A summary, and the member with the least lower bound."""
+    summary = f"A batch {batch.lower.shape}: {tally(batch.status)}."
+    if not batch.lower.size:
+        return summary, None
+    index = np.unravel_index(np.argmin(batch.lower), batch.lower.shape)
+    return f"{summary} The least lower bound is that of [{', '.join(map(str, index))}].", batch[index]
+
+
 def as_text(verdict: "Verdict") -> str:
+    if verdict._is_batch:
+        summary, worst = _about_batch(verdict)
+        return summary if worst is None else f"{summary}\n{as_text(worst)}"
     rows = [("status", "interval", "at [s]", "sub-formula")]
     rows += [(*_cells(part), "  " * part.depth + _title(part)) for part in verdict.parts[:_MOST_PARTS]]
     widths = [max(len(row[column]) for row in rows) for column in range(3)]
@@ -30,6 +49,10 @@ def as_text(verdict: "Verdict") -> str:
 
 
 def as_html(verdict: "Verdict") -> str:
+    if verdict._is_batch:
+        summary, worst = _about_batch(verdict)
+        return f"<p>{summary}</p>{'' if worst is None else as_html(worst)}"
+
     def line(part: "Part") -> str:
         status, *numbers = _cells(part)
         cells = "".join(f"<td>{cell}</td>" for cell in (_coloured(status), *numbers))
@@ -53,8 +76,13 @@ def _headline(verdict: "Verdict") -> str:
 
 
 def _reasons(verdict: "Verdict") -> list[str]:
-    lower = _cause(verdict.lower_atom, verdict.lower_time, -math.inf == verdict.lower < verdict.upper)
-    upper = _cause(verdict.upper_atom, verdict.upper_time, verdict.lower < verdict.upper == math.inf)
+    for_lower, for_upper = (rows.about for rows in verdict._rows)
+    lower = _cause(
+        verdict.lower_atom, verdict.lower_time, for_lower, -math.inf == verdict.lower < verdict.upper
+    )
+    upper = _cause(
+        verdict.upper_atom, verdict.upper_time, for_upper, verdict.lower < verdict.upper == math.inf
+    )
     lines = (
         [f"Both bounds: {lower}"] if lower == upper else [f"Lower bound: {lower}", f"Upper bound: {upper}"]
     )
@@ -64,13 +92,18 @@ def _reasons(verdict: "Verdict") -> list[str]:
             "A new run from the same distribution scores outside this interval with probability at most "
             f"{_epsilon(verdict.epsilon)}{confidence}."
         )
-    return lines
+    if verdict.agent_epsilon is not None and verdict.agent_epsilon != verdict.epsilon:
+        lines.append(
+            f"That is for all agents together; for one it is at most {_epsilon(verdict.agent_epsilon)}."
+        )
+    return lines + verdict._limits
 
 
-def _cause(atom: str | None, time: float | None, is_unknown: bool) -> str:
+def _cause(atom: str | None, time: float | None, tubes: str, is_unknown: bool) -> str:
     if atom is None or time is None:
         return "no sample limits it; a window may be empty or reach beyond the data."
-    return f"{_short(atom)} at {_time(time)} s{', where it is unknown' if is_unknown else ''}."
+    place = f"at {_time(time)} s for {tubes}" if tubes else f"at {_time(time)} s"
+    return f"{_short(atom)} {place}{', where it is unknown' if is_unknown else ''}."
 
 
 def _rest(verdict: "Verdict") -> list[str]:

@@ -5,8 +5,8 @@ from numba import uint64
 from onspec._arrays import Floats, Ints
 from onspec._kernel import inlined, kernel
 from onspec.logic.compiler import instructions as ops
-from onspec.logic.compiler.instructions import INNER, LEFT, LOWER, OP, PAST, RIGHT, UPPER
-from onspec.logic.evaluators.pointwise import INF, arithmetic, connective, least, most
+from onspec.logic.compiler.instructions import INNER, LEFT, LOWER, OP, OUT, PAST, RIGHT, UPPER
+from onspec.logic.evaluators.pointwise import INF, arithmetic, connective, least, most, rate
 
 
 @inlined
@@ -50,6 +50,17 @@ def _absorb(op: int, bounds: Floats, out: int, a: int, b: int, here: int, there:
             bounds[out, UPPER, to + k] = most(bounds[out, UPPER, to + k], bounds[b, UPPER, of + k])
 
 
+@inlined
+def _slopes(bounds: Floats, out: int, a: int, times: Floats, steps: int, lanes: int) -> None:
+    for now in range(steps):
+        after = min(max(now, 1), len(times) - 1)
+        before = max(after - 1, 0)
+        for lane in range(lanes):
+            bounds[out, LOWER, now * lanes + lane], bounds[out, UPPER, now * lanes + lane] = rate(
+                bounds, a, before * lanes + lane, after * lanes + lane, times[after] - times[before]
+            )
+
+
 @kernel
 def run_lanes(code: Ints, numbers: Floats, times: Floats, bounds: Floats, lanes: int) -> None:
     """Fill the program's rows of `bounds` (rows, 2, capacity), indexed [row, side, step * lanes + lane].
@@ -57,14 +68,15 @@ def run_lanes(code: Ints, numbers: Floats, times: Floats, bounds: Floats, lanes:
     Outputs are valid at step 0. Inputs hold no NaN at the steps that are needed, and anything elsewhere.
     Windows are searched by brute force, which is fastest on a grid of a dozen steps.
     """
-    inputs = len(bounds) - len(code)
     for k in range(len(code)):
-        op, a, b, out = code[k, OP], code[k, LEFT], code[k, RIGHT], inputs + k
+        op, a, b, out = code[k, OP], code[k, LEFT], code[k, RIGHT], code[k, OUT]
         steps = len(times) if code[k, INNER] else 1
         if ops.NEGATE <= op <= ops.MAXIMUM:
             connective(op, bounds, out, a, b, 0, steps * lanes)
         elif op < ops.NEXT:
             arithmetic(op, numbers[k, 0], numbers[k, 1], bounds, out, a, b, steps - steps, steps * lanes)
+        elif op == ops.RATE:
+            _slopes(bounds, out, a, times, steps, lanes)
         else:
             past = code[k, PAST] != 0
             empty = -INF if op == ops.EVENTUALLY or op == ops.UNTIL else INF

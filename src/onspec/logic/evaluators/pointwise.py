@@ -30,7 +30,7 @@ def defined(low: float, high: float) -> Interval:
 
 
 @inlined
-def _settled(margin: float, at_zero: float) -> float:
+def settled(margin: float, at_zero: float) -> float:
     return at_zero if margin == 0 else margin
 
 
@@ -75,6 +75,34 @@ def _power(low: float, high: float, first: float, last: float) -> Interval:
 
 
 @inlined
+def _logarithm(value: float) -> float:
+    return math.log(value) if value > 0 else -INF
+
+
+@inlined
+def _direction(low: float, high: float, left: float, right: float) -> Interval:
+    """The range of atan2(y, x) over a box: at its corners, unless it meets the origin or the cut at pi."""
+    if left <= 0 and low <= 0 <= high and (low < 0 or right >= 0):
+        return -math.pi, math.pi
+    low, high = low + 0.0, high + 0.0  # a negative zero would lie across the cut
+    return _hull(
+        math.atan2(low, left), math.atan2(low, right), math.atan2(high, left), math.atan2(high, right)
+    )
+
+
+@inlined
+def rate(bounds: Floats, a: int, before: int, after: int, seconds: float) -> Interval:
+    """The slope of row a between two places."""
+    if not seconds > 0:
+        return -INF, INF
+    low, high = (
+        bounds[a, LOWER, after] - bounds[a, UPPER, before],
+        bounds[a, UPPER, after] - bounds[a, LOWER, before],
+    )
+    return defined(low / seconds, high / seconds)
+
+
+@inlined
 def _nonlinear(op: int, low: float, high: float, first: float, last: float) -> Interval:
     if op == ops.MULTIPLY:
         return _hull(_product(low, first), _product(low, last), _product(high, first), _product(high, last))
@@ -91,6 +119,14 @@ def _nonlinear(op: int, low: float, high: float, first: float, last: float) -> I
         return (-INF, INF) if low < 0 else (math.sqrt(low), math.sqrt(high))
     if op == ops.EXPONENTIAL:
         return math.exp(low), math.exp(high)
+    if op == ops.LOGARITHM:
+        return (-INF, INF) if low < 0 else (_logarithm(low), _logarithm(high))
+    if op == ops.DIRECTION:
+        return _direction(low, high, first, last)
+    if op == ops.FLAG:
+        return INF if low > 0 or high < 0 else -INF, -INF if low == high == 0 else INF
+    if op == ops.WITHIN:
+        return least(most(low, first), last), least(most(high, first), last)
     if op == ops.POWER:
         return _power(low, high, first, last)
     if op == ops.SINE:  # of a WAVE, so within a quarter turn of zero
@@ -125,8 +161,8 @@ def arithmetic(
     elif op == ops.ABOVE or op == ops.BELOW:
         sign, side = (1.0, LOWER) if op == ops.ABOVE else (-1.0, UPPER)
         for k in range(uint64(start), uint64(stop)):
-            bounds[out, LOWER, k] = _settled(sign * (bounds[a, side, k] - number), at_zero)
-            bounds[out, UPPER, k] = _settled(sign * (bounds[a, 1 - side, k] - number), at_zero)
+            bounds[out, LOWER, k] = settled(sign * (bounds[a, side, k] - number), at_zero)
+            bounds[out, UPPER, k] = settled(sign * (bounds[a, 1 - side, k] - number), at_zero)
     elif op == ops.ADD:
         for k in range(uint64(start), uint64(stop)):
             low, high = bounds[a, LOWER, k] + bounds[b, LOWER, k], bounds[a, UPPER, k] + bounds[b, UPPER, k]

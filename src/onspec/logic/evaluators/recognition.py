@@ -9,7 +9,7 @@ import numpy as np
 
 from onspec._arrays import Floats
 from onspec.errors import OnspecError
-from onspec.logic.evaluators.sweep import Band
+from onspec.logic.evaluators.feed import Band
 from onspec.logic.evaluators.trace import BoundedTrace
 from onspec.logic.syntax.expression import Expression, apply, as_expression
 from onspec.logic.syntax.printing import quoted
@@ -73,7 +73,7 @@ class Recogniser:
         self.parts: dict[Node, Band] = {}
         self.squared: dict[Expression, _Form] = {}
 
-    def range(self, expression: Expression) -> Band:
+    def range(self, expression: Node) -> Band:
         with np.errstate(all="ignore"):
             rewritten = self._expression(fold([expression], self._form)[expression])
         return self.trace.computed(rewritten, self.parts)
@@ -87,10 +87,12 @@ class Recogniser:
         if not forms:
             return self._other(self._part(node, self.trace.leaf(node)))
         a, b = forms[0], forms[-1]
-        if all(form.constant is not None for form in forms):
+        if all(form.constant is not None for form in forms) and op != "rate":
             lower, upper = self.trace.computed(apply(op, *(form.constant for form in forms)), {})
             if lower[0] == upper[0]:
                 return self._number(lower[0])
+        if op in ("least", "greatest"):
+            return a
         if op in ("+", "-"):
             return a + b.times(1 if op == "+" else -1)
         if op == "negative":

@@ -1,60 +1,75 @@
 """A formula's robustness interval at every time of a trace."""
 
-from dataclasses import dataclass
-
 import numpy as np
-from numba import uint64
 from numpy.typing import NDArray
 
 from onspec._arrays import Floats, Ints
-from onspec._kernel import inlined, kernel
+from onspec._kernel import inlined
 from onspec.logic.compiler.instructions import HAIR, LOWER, UPPER
 from onspec.logic.syntax.formula import Formula
 
 STATUSES = ("undecided", "satisfied", "violated")
+STATUS_NAMES = np.array(STATUSES)
 
 
 @inlined
 def published(lower: float, upper: float) -> tuple[float, float, int]:
     """A row's bounds as users see them, and the index of their status."""
-    status = (lower > 0) + 2 * (upper < 0)
+    status = 1 if lower > 0 else 2 if upper < 0 else 0
     return 0.0 if abs(lower) == HAIR else lower, 0.0 if abs(upper) == HAIR else upper, status
 
 
-@kernel
-def _publish(row: Floats, start: int, lower: Floats, upper: Floats, statuses: Ints) -> None:
-    for k in range(uint64(len(lower))):
-        lower[k], upper[k], statuses[k] = published(
-            row[LOWER, uint64(start) + k], row[UPPER, uint64(start) + k]
-        )
+def published_arrays(bounds: Floats) -> tuple[Floats, Ints]:
+    """As `published`, for bounds (2, ...)."""
+    return np.where(np.abs(bounds) == HAIR, 0.0, bounds), _statuses(bounds)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+def _statuses(bounds: Floats) -> Ints:
+    return np.asarray((bounds[LOWER] > 0) + np.int8(2) * (bounds[UPPER] < 0))
+
+
+def tally(status: NDArray[np.str_]) -> str:
+    counts = {name: np.count_nonzero(status == name) for name in STATUSES}
+    return ", ".join(f"{count:,} {name}" for name, count in counts.items() if count) or "none"
+
+
 class Robustness:
     """`lower` and `upper` bound the formula's robustness at each of `times`."""
 
-    formula: Formula
-    times: Floats
-    lower: Floats
-    upper: Floats
-    _statuses: Ints
+    __slots__ = ("_bounds", "_formula", "_settled", "_times")
 
-    @classmethod
-    def _blank(cls, formula: Formula, times: Floats) -> "Robustness":
-        lower, upper = np.empty((2, len(times)))
-        return cls(formula, times, lower, upper, np.empty(len(times), np.int8))
+    def __init__(self, formula: Formula, times: Floats, bounds: Floats, has_hair: object) -> None:
+        self._formula, self._times = formula, times
+        self._settled: Ints | None
+        self._bounds, self._settled = published_arrays(bounds) if has_hair else (bounds, None)
 
-    def _fill(self, at: int, row: Floats, start: int, stop: int) -> None:
-        part = slice(at, at + stop - start)
-        _publish(row, start, self.lower[part], self.upper[part], self._statuses[part])
+    @property
+    def formula(self) -> Formula:
+        return self._formula
+
+    @property
+    def times(self) -> Floats:
+        """(samples,), seconds."""
+        return self._times
+
+    @property
+    def lower(self) -> Floats:
+        """(samples,), or for a batch (..., samples)."""
+        return self._bounds[LOWER]  # type: ignore[no-any-return]
+
+    @property
+    def upper(self) -> Floats:
+        """As `lower`."""
+        return self._bounds[UPPER]  # type: ignore[no-any-return]
 
     @property
     def status(self) -> NDArray[np.str_]:
         """At each time: "satisfied", "violated" or "undecided"."""
-        return np.array(STATUSES)[self._statuses]
+        return STATUS_NAMES[_statuses(self._bounds) if self._settled is None else self._settled]
 
     def __repr__(self) -> str:
-        counts = zip(np.bincount(self._statuses, minlength=3), STATUSES, strict=True)
-        shares = ", ".join(f"{count:,} {status}" for count, status in counts if count)
-        first = f"[{self.lower[0]:.6g}, {self.upper[0]:.6g}]"
-        return f"<Robustness of {self.formula}: {first} at first; of {len(self.times):,} times {shares}>"
+        if self._bounds.ndim > 2:
+            scope = f"of {self.lower.shape} traces and times"
+        else:
+            scope = f"[{self.lower[0]:.6g}, {self.upper[0]:.6g}] at first; of {len(self.times):,} times"
+        return f"<Robustness of {self.formula}: {scope} {tally(self.status)}>"

@@ -11,19 +11,20 @@ from numba import int64, uint64
 from onspec._arrays import Floats, Ints
 from onspec._kernel import inlined, kernel
 from onspec.logic.compiler import instructions as ops
-from onspec.logic.compiler.instructions import LEFT, LOWER, OP, PAST, RIGHT, UPPER
-from onspec.logic.evaluators.pointwise import INF, arithmetic, connective, defined, least, most
+from onspec.logic.compiler.instructions import LEFT, LOWER, OP, OUT, PAST, RIGHT, UPPER
+from onspec.logic.evaluators.pointwise import INF, arithmetic, connective, defined, least, most, rate
 
 # Columns of a row's state: samples whose value is final, the window and its pivot, the samples wanted.
 DONE, START, STOP, PIVOT, WANTED = range(5)
-TIME, NOISE = 0, 1
+# `bounds` is (rows, 2, capacity + 1). Below the program's rows come two for the store of each window (held
+# and reached), and last the row of STAMPS, whose sides are TIME and NOISE.
+STAMPS, TIME, NOISE = -1, 0, 1
 # Bits of the mode. CUT: windows stop at the ends of the data. ENDED: no sample will follow.
 # EARLY: also bound the values that are not final yet. REBUILD: move the pivots of endless windows up to now.
-CUT, ENDED, EARLY, REBUILD = 1, 2, 4, 8
+# AT_ONCE: the row is done in one go, so its suffixes may all use the same stretch of memory.
+CUT, ENDED, EARLY, REBUILD, AT_ONCE = 1, 2, 4, 8, 16
 
-# A program's code and numbers; stamps (2, capacity); bounds (rows, 2, capacity);
-# stores (windows, 4, capacity + 1); states (rows, 5).
-Arrays = tuple[Ints, Floats, Floats, Floats, Floats, Ints]
+Arrays = tuple[Ints, Floats, Floats, Ints]  # a program's code and numbers; bounds; states (rows, 5)
 
 Stretch = tuple[float, float, float, float]  # held (lower, upper), reached (lower, upper)
 Planes = tuple[Floats, Floats, Floats, Floats]  # the same, for each sample
@@ -65,18 +66,19 @@ def _write(op: int, planes: Planes, k: int, stretch: Stretch) -> None:
 
 @inlined
 def _slide_as(
-    op: int, past: bool, sweep: Arrays, step: int, which: int, ready: int, count: int, mode: int
+    op: int, past: bool, sweep: Arrays, step: int, stored: int, ready: int, count: int, mode: int
 ) -> None:
     """Advance one windowed row, whose operands are known up to `ready`.
 
-    Without EARLY, it stops at the first value that could still change, and saves its place. The running
-    prefix is kept after the last suffix.
+    Without EARLY, it stops at the first value that could still change, and saves its place. Its store is
+    the two rows from `stored` on, with the running prefix at their very end.
     """
-    code, numbers, stamps, bounds, stores, states = sweep
-    a, b, row = code[step, LEFT], code[step, RIGHT], len(bounds) - len(code) + step
+    code, numbers, bounds, states = sweep
+    a, b, row = code[step, LEFT], code[step, RIGHT], code[step, OUT]
     operands = bounds[a, LOWER], bounds[a, UPPER], bounds[b, LOWER], bounds[b, UPPER]
-    store = stores[which, 0], stores[which, 1], stores[which, 2], stores[which, 3]
-    times, noise, lower, upper = stamps[TIME], stamps[NOISE], bounds[row, LOWER], bounds[row, UPPER]
+    store = bounds[stored, LOWER], bounds[stored, UPPER], bounds[stored + 1, LOWER], bounds[stored + 1, UPPER]
+    times, noise = bounds[STAMPS, TIME], bounds[STAMPS, NOISE]
+    lower, upper, kept, origin = bounds[row, LOWER], bounds[row, UPPER], uint64(len(times) - 1), uint64(0)
     first, last, (at_first, at_last) = (
         numbers[step, 0],
         numbers[step, 1],
@@ -84,7 +86,7 @@ def _slide_as(
     )
     one, size, known, end = uint64(1), uint64(count), uint64(ready), uint64(min(count, states[row, WANTED]))
     now, start, stop = uint64(states[row, DONE]), uint64(states[row, START]), uint64(states[row, STOP])
-    pivot, prefix = uint64(states[row, PIVOT]), _read(op, store, uint64(len(times))) if stop else NOTHING
+    pivot, prefix = uint64(states[row, PIVOT]), _read(op, store, kept) if stop else NOTHING
     may_be_unseen, rebuild = code[step, OP] != ops.LEAD_IN, mode & REBUILD and last == INF
     while now < end:
         time = times[now]
@@ -97,11 +99,12 @@ def _slide_as(
             stop += one
         if start > pivot or rebuild:
             suffix, pivot, prefix, k = NOTHING, stop, NOTHING, stop
+            origin = start if mode & AT_ONCE else origin
             while k > start:
                 k -= one
                 suffix = _joined(op, _read(op, operands, k), suffix, past)
-                _write(op, store, k, suffix)
-        whole = _joined(op, _read(op, store, start), prefix, past) if start < pivot else prefix
+                _write(op, store, k - origin, suffix)
+        whole = _joined(op, _read(op, store, start - origin), prefix, past) if start < pivot else prefix
         low, high = (whole[0], whole[1]) if op == ops.ALWAYS else (whole[2], whole[3])
         if not 0 < start < stop < known:
             if known <= stop < size and times[stop] - time - at_last * noise[stop] <= last:
@@ -119,19 +122,19 @@ def _slide_as(
         now += one
     if not mode & EARLY:
         states[row, DONE], states[row, START], states[row, STOP], states[row, PIVOT] = now, start, stop, pivot
-        _write(op, store, uint64(len(times)), prefix)
+        _write(op, store, kept, prefix)
 
 
 @kernel
-def _slide(sweep: Arrays, step: int, which: int, ready: int, count: int, mode: int) -> None:
+def slide(sweep: Arrays, step: int, stored: int, ready: int, count: int, mode: int) -> None:
     """Numba types these calls once, as int64; LLVM strips each of what its operator does not need."""
     op, past = sweep[0][step, OP], sweep[0][step, PAST] != 0
     if op == ops.UNTIL:
-        _slide_as(int64(ops.UNTIL), past, sweep, step, which, ready, count, mode)
+        _slide_as(int64(ops.UNTIL), past, sweep, step, stored, ready, count, mode)
     elif op == ops.EVENTUALLY:
-        _slide_as(int64(ops.EVENTUALLY), past, sweep, step, which, ready, count, mode)
+        _slide_as(int64(ops.EVENTUALLY), past, sweep, step, stored, ready, count, mode)
     else:
-        _slide_as(int64(ops.ALWAYS), past, sweep, step, which, ready, count, mode)
+        _slide_as(int64(ops.ALWAYS), past, sweep, step, stored, ready, count, mode)
 
 
 @inlined
@@ -144,46 +147,71 @@ def _shift(bounds: Floats, out: int, a: int, by: int, start: int, stop: int, cou
 
 
 @inlined
-def _take_in(stamps: Floats, bounds: Floats, inputs: int, start: int, stop: int, precision: float) -> None:
+def _slopes(bounds: Floats, out: int, a: int, start: int, stop: int, count: int) -> None:
+    for k in range(start, stop):
+        after = min(max(k, 1), count - 1)
+        before = max(after - 1, 0)
+        seconds = bounds[STAMPS, TIME, after] - bounds[STAMPS, TIME, before]
+        bounds[out, LOWER, k], bounds[out, UPPER, k] = rate(bounds, a, before, after, seconds)
+
+
+@inlined
+def fill(sweep: Arrays, step: int, start: int, stop: int, count: int, mode: int) -> None:
+    """The samples from start to stop of a row that has no window."""
+    code, numbers, bounds, _ = sweep
+    op, a, b, out = code[step, OP], code[step, LEFT], code[step, RIGHT], code[step, OUT]
+    if op == ops.NEXT:
+        _shift(bounds, out, a, -1 if code[step, PAST] else 1, start, stop, count, mode)
+    elif op == ops.RATE:
+        _slopes(bounds, out, a, start, stop, count)
+    elif ops.NEGATE <= op <= ops.MAXIMUM:
+        connective(op, bounds, out, a, b, start, stop)
+    else:
+        arithmetic(op, numbers[step, 0], numbers[step, 1], bounds, out, a, b, start, stop)
+
+
+@inlined
+def fill_noise(bounds: Floats, start: int, stop: int, precision: float) -> None:
     for k in range(uint64(max(start, 1)), uint64(stop)):
-        gap = stamps[TIME, k] - stamps[TIME, k - uint64(1)]
-        stamps[NOISE, k] = ops.stamp_noise(stamps[TIME, k], gap, precision)
+        gap = bounds[STAMPS, TIME, k] - bounds[STAMPS, TIME, k - uint64(1)]
+        bounds[STAMPS, NOISE, k] = ops.stamp_noise(bounds[STAMPS, TIME, k], gap, precision)
     if start < 2:
-        stamps[NOISE, 0] = stamps[NOISE, 1] if stop > 1 else 0.0
-    for row in range(inputs):
-        for k in range(uint64(start), uint64(stop)):
+        bounds[STAMPS, NOISE, 0] = bounds[STAMPS, NOISE, 1] if stop > 1 else 0.0
+
+
+@inlined
+def _may_reach(op: int, past: bool, ready: int, count: int) -> int:
+    """How far a row without a window is final, when its operands are up to `ready` and more may follow."""
+    if op == ops.NEXT:
+        return min(ready + 1, count) if past else ready - 1
+    return 0 if op == ops.RATE and ready < 2 else ready
+
+
+@inlined
+def advance(sweep: Arrays, output: int, known: int, count: int, precision: float, mode: int) -> None:
+    """Take in the samples from `known` up to `count`, and bring every row up to date."""
+    code, _, bounds, states = sweep
+    fill_noise(bounds, known, count, precision)
+    for row in range(len(states) - len(code)):
+        states[row, DONE] = count
+        for k in range(uint64(known), uint64(count)):
             bounds[row, LOWER, k], bounds[row, UPPER, k] = defined(
                 bounds[row, LOWER, k], bounds[row, UPPER, k]
             )
-
-
-@kernel
-def advance(sweep: Arrays, known: int, count: int, precision: float, mode: int) -> None:
-    """Take in the samples from `known` up to `count`, and bring every row up to date."""
-    code, numbers, stamps, bounds, _, states = sweep
-    inputs = len(bounds) - len(code)
-    _take_in(stamps, bounds, inputs, known, count, precision)
-    for row in range(inputs):
-        states[row, DONE] = count
     for early in range(2 if mode & EARLY else 1):
-        windows = int64(0)  # a literal would have _slide compiled twice
-        now_mode = mode if early else mode & ~EARLY
+        if early and states[output, DONE] == count:
+            break
+        stored, now_mode = len(states), mode if early else mode & ~EARLY
         for k in range(len(code)):
-            op, a, b, out = code[k, OP], code[k, LEFT], code[k, RIGHT], inputs + k
+            op, a, b, out = code[k, OP], code[k, LEFT], code[k, RIGHT], code[k, OUT]
             ready = count if early or op == ops.CONSTANT else min(states[a, DONE], states[b, DONE])
-            if op > ops.NEXT:
-                _slide(sweep, k, windows, ready, count, now_mode)
-                windows += 1
+            if op >= ops.ALWAYS:
+                slide(sweep, k, stored, ready, count, now_mode)
+                stored += 2
                 continue
-            by = 0 if op != ops.NEXT else -1 if code[k, PAST] else 1
-            start = states[out, DONE]
-            stop = count if ready == count and (early or mode & ENDED) else min(ready - by, count)
+            start, is_all = states[out, DONE], ready == count and (early != 0 or mode & ENDED != 0)
+            stop = count if is_all else _may_reach(op, code[k, PAST] != 0, ready, count)
             stop = max(start, min(stop, states[out, WANTED]))
-            if by:
-                _shift(bounds, out, a, by, start, stop, count, mode)
-            elif ops.NEGATE <= op <= ops.MAXIMUM:
-                connective(op, bounds, out, a, b, start, stop)
-            else:
-                arithmetic(op, numbers[k, 0], numbers[k, 1], bounds, out, a, b, start, stop)
+            fill(sweep, k, start, stop, count, mode)
             if not early:
                 states[out, DONE] = stop

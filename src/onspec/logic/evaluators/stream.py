@@ -1,58 +1,59 @@
 """Monitoring one sample at a time."""
 
 import math
-from collections.abc import Mapping
+import struct
+from collections.abc import Mapping, Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from onspec._arrays import Floats, Ints
-from onspec._kernel import kernel
+from onspec._arrays import Floats
 from onspec.errors import OnspecError
-from onspec.logic.compiler.instructions import LOWER, UPPER
-from onspec.logic.compiler.program import Program, compile_program, unknown_signal
-from onspec.logic.evaluators.robustness import STATUSES, published
-from onspec.logic.evaluators.sliding import DONE, EARLY, ENDED, NOISE, REBUILD, TIME, WANTED, Arrays, advance
-from onspec.logic.evaluators.sweep import Sweep, looks_to_the_end, mode_for
-from onspec.logic.evaluators.trace import BoundedTrace, as_parameters, as_times, leaves
+from onspec.logic.compiler import instructions as ops
+from onspec.logic.compiler.program import compile_program, stamp_noises
+from onspec.logic.evaluators.feed import Band
+from onspec.logic.evaluators.given import (
+    as_parameters,
+    as_times,
+    flattened,
+    mode_for,
+    refuse_other_units,
+    warn_of_short_window,
+)
+from onspec.logic.evaluators.kinds import holds_text
+from onspec.logic.evaluators.news import NEWS, tell, tell_one
+from onspec.logic.evaluators.robustness import STATUS_NAMES, STATUSES
+from onspec.logic.evaluators.scoring import names_of
+from onspec.logic.evaluators.sliding import EARLY, ENDED, NOISE, REBUILD, STAMPS, TIME
+from onspec.logic.evaluators.sweep import Sweep
+from onspec.logic.evaluators.trace import BoundedTrace, is_reduction, may_be_read_whole
+from onspec.logic.evaluators.whole import LATEST_TIME
 from onspec.logic.syntax.formula import Formula
 from onspec.logic.syntax.printing import quoted
+from onspec.logic.syntax.tree import Node, names_in, text_sides, walk
 
-_FIRST_CAPACITY = 520
+_FIRST_CAPACITY = 2_050
+_STEPS_TO_JUDGE = 16  # samples after which a window that is shorter than all their steps gets its warning
 _TYPED_TIMES = (np.float32, np.datetime64, np.timedelta64)  # float() would give the last two in nanoseconds
+_PLAIN_TIMES = frozenset({float, int, np.float64, np.int64})
+_VERDICT = struct.Struct(f"{NEWS}d")
+_STATUS_OF = {float(index): status for index, status in enumerate(STATUSES)}
+_read_verdict, _new_tuple = _VERDICT.unpack_from, tuple.__new__
 
 
 class OnlineVerdict(NamedTuple):
-    """The robustness at `time`. A decided status never changes; until `final`, the interval may narrow."""
+    """The robustness at `time`. A decided status never changes; until `final`, the interval may narrow.
 
-    time: float
-    lower: float
-    upper: float
-    status: str
-    final: bool
-
-
-@kernel
-def _step(
-    sweep: Arrays, told: Ints, news: Floats, output: int, known: int, count: int, precision: float, mode: int
-) -> tuple[int, float]:
-    """Advance, and write into `news` the verdicts that became final or whose status differs from `told`.
-
-    Returns their number, and the time that the next sample must come after.
+    From `update_many`, each field is an array.
     """
-    _, _, stamps, bounds, _, states = sweep
-    start, found = states[output, DONE], 0
-    advance(sweep, known, count, precision, mode)
-    final = states[output, DONE]
-    for k in range(start, min(count, states[output, WANTED]) if mode & EARLY else final):
-        lower, upper, status = published(bounds[output, LOWER, k], bounds[output, UPPER, k])
-        if k < final or status != told[k]:
-            told[k] = status
-            news[found, 0], news[found, 1], news[found, 2] = stamps[TIME, k], lower, upper
-            news[found, 3], news[found, 4] = status, k < final
-            found += 1
-    # A sample within the noise of the last could belong to a window that has been closed.
-    return found, stamps[TIME, count - 1] + 2 * stamps[NOISE, count - 1]
+
+    time: Any
+    lower: Any
+    upper: Any
+    status: Any
+    final: Any
 
 
 class OnlineMonitor:
@@ -65,110 +66,262 @@ class OnlineMonitor:
     def __init__(
         self, formula: Formula, early: bool, end: str, parameters: Mapping[str, float] | None
     ) -> None:
-        self._formula, self._parameters = formula, as_parameters(formula, parameters)
-        self._names = [name for name in formula.signals if name not in self._parameters]
-        self._atoms = [node for node in leaves(formula, self._parameters) if node._op == "atom"]
-        program = compile_program([formula], [*self._names, *self._atoms], self._parameters, settle=True)
-        self._sweep = Sweep(program, _FIRST_CAPACITY, mode_for(end))
-        self._sweep.waiting = _waiting_rows(program)
-        self._mode, (self._output,) = EARLY if early else 0, program.outputs
-        self._told, self._news = np.zeros(_FIRST_CAPACITY, np.int8), np.empty((_FIRST_CAPACITY, 5))
-        self._earliest, self._has_head = -math.inf, False
-        if self._sweep.waiting:
-            self._sweep.states[self._output, WANTED] = 1
+        self._formula = formula
+        self._parameters = as_parameters(parameters, frozenset.union(*names_of(formula)))
+        for name in (name for name, value in self._parameters.items() if not isinstance(value, float)):
+            raise OnspecError(
+                f"The parameter {name} of a monitor must be a number. Make a monitor for each value."
+            )
+        self._mode, self._early, self._precision = mode_for(end), EARLY if early else 0, ops.PRECISION
+        self._has_judged_steps = False
+        self._compile(with_texts=False)
 
     def update(self, time: float, sample: Mapping[str, Any]) -> list[OnlineVerdict]:
-        """Take one sample: for each signal a number or a pair (lower, upper); NaN or None is unknown.
+        """Take one sample, at `time` in seconds. NaN or None is unknown.
 
-        Returns, oldest first, the verdicts that this sample decided or made final.
+        Each signal is a number, a pair (lower, upper), a text or an array. Returns, oldest first, the
+        verdicts that this sample decided or made final.
         """
         sweep = self._sweep
-        if sweep.count == sweep.capacity:
-            self._make_room()
-        count, bounds = sweep.count, sweep.bounds
-        time, precision = self._next_time(time)
-        for row, name in enumerate(self._names):
-            bounds[row, LOWER, count], bounds[row, UPPER, count] = _interval(sample, name)
-        if self._atoms:
-            self._fill_atoms(time)
-        sweep.stamps[TIME, count], sweep.precision = time, precision
-        return self._verdicts(1, self._mode, self._told)
+        count = sweep.count
+        if count < self._room and type(time) in _PLAIN_TIMES and -LATEST_TIME < time < LATEST_TIME:
+            pack, pick, code, numbers, told, news, mode = self._shortcut
+            try:
+                pack(news, 0, time, *pick(sample))
+            except (LookupError, TypeError, struct.error):
+                pass
+            else:
+                found = tell_one(
+                    code,
+                    numbers,
+                    sweep.bounds,
+                    sweep.states,
+                    told,
+                    news,
+                    self._output,
+                    count,
+                    self._precision,
+                    mode,
+                )
+                if found >= 0:
+                    sweep.count = count + 1
+                    if found != 1:
+                        return self._listed(found)
+                    time, lower, upper, status, is_final = _read_verdict(news)
+                    return [_new_tuple(OnlineVerdict, (time, lower, upper, _STATUS_OF[status], is_final > 0))]
+        return self._update(time, sample)
+
+    def update_many(self, times: ArrayLike, signals: Any) -> OnlineVerdict:
+        """Take samples at `times` (samples,) in seconds; `signals` are as for `Formula.evaluate`.
+
+        Returns what `update` would for each in turn, as one verdict whose fields are arrays.
+        """
+        news = [np.empty((0, NEWS))]
+        if np.size(times):
+            given = flattened(signals) if isinstance(signals, Mapping) else signals
+            trace = BoundedTrace.of(given, times, self._parameters)
+            self._refuse_early(trace.times, trace.precision)
+            if not self._sweep.count:
+                self._expect_texts(trace)
+            bands = [self._band(trace, node) for node in self._inputs]
+            self._precision, taken = trace.precision, 0
+            while taken < len(trace.times):
+                added = min(self._make_room(), len(trace.times) - taken)
+                found = self._take(trace.times, bands, slice(taken, taken + added))
+                news.append(self._news[:found].copy())
+                taken += added
+        time, lower, upper, status, final = np.concatenate(news).T
+        return OnlineVerdict(time, lower, upper, STATUS_NAMES[status.astype(np.intp)], final > 0)
 
     def pending(self) -> list[OnlineVerdict]:
         """The verdicts that are not final yet, oldest first, as narrow as the samples so far allow."""
-        if not self._sweep.count or self._sweep.mode & ENDED:
+        if not self._sweep.count or self._mode & ENDED:
             return []
-        return self._verdicts(0, EARLY, np.full(self._sweep.count, -1, np.int8))
+        return self._listed(self._tell(0, EARLY, np.full(self._sweep.count, -1, np.int8)))
 
     def finish(self) -> list[OnlineVerdict]:
         """End the stream. Returns the remaining verdicts, all final and equal to those of `evaluate`."""
-        self._sweep.mode |= ENDED
-        verdicts = self._verdicts(0, 0, self._told) if self._sweep.count else []
-        self._earliest = math.inf
-        return verdicts
+        self._judge_steps()
+        self._mode, self._room = self._mode | ENDED, 0
+        return self._listed(self._tell(0, 0, self._told)) if self._sweep.count else []
 
     def __repr__(self) -> str:
         return f"<OnlineMonitor of {self._formula}, holding {self._sweep.count:,} samples>"
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("_shortcut", "_news")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._equip()
+
+    def _compile(self, with_texts: bool) -> None:
+        self._inputs = _inputs(self._formula, self._parameters, with_texts)
+        program = compile_program([self._formula], self._inputs, self._parameters, settle=True)
+        self._sweep, (self._output,) = Sweep(program, _FIRST_CAPACITY), program.outputs
+        self._looks_ahead = any(step.op >= ops.NEXT and not step.past for step in program.instructions)
+        self._told = np.zeros(0, np.int8)
+        self._equip()
+
+    def _expect_texts(self, first: BoundedTrace) -> None:
+        """Only the first samples tell whether a == b compares texts."""
+        if any(holds_text(first.signals.get(name)) for name in self._formula.signals):
+            self._compile(with_texts=True)
+
+    def _equip(self) -> None:
+        """Size the arrays to the sweep's. Plain numbers take a shortcut while there is `_room`."""
+        sweep, names = self._sweep, [node._value for node in self._inputs if node._op == "name"]
+        self._told = np.concatenate([self._told, np.zeros(sweep.capacity - len(self._told), np.int8)])
+        self._news = np.empty((2 * sweep.capacity + len(names), NEWS))  # each verdict is told at most twice
+        self._room = sweep.capacity if self._has_judged_steps else min(sweep.capacity, _STEPS_TO_JUDGE)
+        self._room *= len(names) == len(self._inputs) > 0 and not self._mode & ENDED
+        picked = 2 * names if len(names) == 1 else names  # itemgetter gives a tuple only of two or more
+        pack, pick = struct.Struct(f"{1 + len(picked)}d").pack_into, itemgetter(*picked or [""])
+        arrays = sweep.program.code, sweep.program.numbers, self._told, self._news
+        self._shortcut: tuple[Any, ...] = (pack, pick, *arrays, self._mode | self._early)
+
+    def _update(self, time: Any, sample: Any) -> list[OnlineVerdict]:
+        seconds, precision = self._next_time(time)
+        if not self._sweep.count:
+            self._expect_texts(self._trace_of(seconds, sample))
+        self._make_room()
+        sweep, trace = self._sweep, None
+        for row, node in enumerate(self._inputs):
+            interval = _interval(sample, node._value) if node._op == "name" else None
+            if interval is None:
+                trace = trace or self._trace_of(seconds, sample)
+                interval = tuple(side[0] for side in self._band(trace, node))
+            sweep.bounds[row, 0, sweep.count], sweep.bounds[row, 1, sweep.count] = interval
+        sweep.bounds[STAMPS, TIME, sweep.count], self._precision = seconds, precision
+        return self._listed(self._tell(1, self._early, self._told))
+
+    def _trace_of(self, seconds: float, sample: Any) -> BoundedTrace:
+        """One sample as a trace, for what is not a plain number. Only a tuple of two is a pair of bounds."""
+        signals = {
+            name: ([value[0]], [value[1]]) if type(value) is tuple and len(value) == 2 else [value]
+            for name, value in (flattened(dict(sample)) if hasattr(sample, "keys") else {}).items()
+        }
+        return BoundedTrace(np.array([seconds]), signals, self._parameters)
+
+    def _band(self, trace: BoundedTrace, node: Node) -> Band:
+        lower, upper = trace.leaf(node) if node in trace.leaves(node) else trace.range(node)
+        if lower.ndim > 1:
+            raise OnspecError(f"A monitor follows one stream, but {node} is a batch. Give one number a time.")
+        return lower, upper
+
     def _next_time(self, time: Any) -> tuple[float, float]:
         """Seconds and their precision, read as `evaluate` reads them."""
-        precision = self._sweep.precision
+        seconds, precision = math.nan, self._precision
         try:
             if isinstance(time, _TYPED_TIMES):
                 (seconds,), precision = as_times([time])
             else:
                 seconds = float(time)
-            if self._earliest < seconds < math.inf:
-                return float(seconds), precision
         except (TypeError, ValueError, OverflowError):
             pass
-        if self._sweep.mode & ENDED:
+        refuse_other_units(seconds)
+        if not self._earliest() < seconds < math.inf:
+            raise self._too_early(time, self._sweep.times)
+        return float(seconds), precision
+
+    def _earliest(self) -> float:
+        """A sample within the noise of the last could belong to a window that has been closed."""
+        if self._mode & ENDED:
             raise OnspecError("This stream is finished. Make a new monitor for a new one.")
-        count = self._sweep.count
-        after = (
-            f", later than {self._sweep.stamps[TIME, count - 1]} by more than float noise" if count else ""
-        )
-        raise OnspecError(f"The time {time!r} must be a finite number of seconds{after}.")
+        bounds, last = self._sweep.bounds, self._sweep.count - 1
+        return float(bounds[STAMPS, TIME, last] + 2 * bounds[STAMPS, NOISE, last]) if last >= 0 else -math.inf
 
-    def _fill_atoms(self, time: float) -> None:
-        column = self._sweep.bounds[:, :, self._sweep.count, None]
-        signals = {name: (column[row, LOWER], column[row, UPPER]) for row, name in enumerate(self._names)}
-        trace = BoundedTrace(np.array([time]), signals, self._parameters)
-        for row, atom in enumerate(self._atoms, len(self._names)):
-            column[row] = trace.leaf(atom)
+    def _refuse_early(self, times: Floats, precision: float) -> None:
+        if not self._earliest() < times[0]:
+            raise self._too_early(float(times[0]), self._sweep.times)
+        stamps = np.concatenate([self._sweep.times[-1:], times])
+        if (early := stamps[2:] <= (stamps + 2 * stamp_noises(stamps, precision))[1:-1]).any():
+            raise self._too_early(float(stamps[2 + np.argmax(early)]), stamps[: 2 + np.argmax(early)])
 
-    def _verdicts(self, added: int, mode: int, told: Ints) -> list[OnlineVerdict]:
-        sweep, news = self._sweep, self._news
+    def _too_early(self, time: Any, before: Floats) -> OnspecError:
+        after = f", later than {before[-1]} by more than float noise" if len(before) else ""
+        return OnspecError(f"The time {time!r} must be a finite number of seconds{after}.")
+
+    def _take(self, times: Floats, bands: Sequence[Band], part: slice) -> int:
+        sweep = self._sweep
+        room = slice(sweep.count, sweep.count + part.stop - part.start)
+        sweep.bounds[STAMPS, TIME, room] = times[part]
+        for row, (lower, upper) in zip(sweep.bounds, bands, strict=False):
+            row[0, room], row[1, room] = lower[part], upper[part]
+        return self._tell(part.stop - part.start, self._early, self._told)
+
+    def _tell(self, added: int, mode: int, told: Any) -> int:
+        sweep = self._sweep
+        arrays = sweep.program.code, sweep.program.numbers, sweep.bounds, sweep.states
         known, sweep.count = sweep.count, sweep.count + added
-        found, self._earliest = _step(
-            sweep.arrays, told, news, self._output, known, sweep.count, sweep.precision, sweep.mode | mode
+        stride = min(added, 1) if mode & EARLY and self._looks_ahead else added
+        return tell(
+            arrays,
+            told,
+            self._news,
+            self._output,
+            known,
+            sweep.count,
+            stride,
+            self._precision,
+            self._mode | mode,
         )
+
+    def _listed(self, found: int) -> list[OnlineVerdict]:
         return [
-            tuple.__new__(OnlineVerdict, (time, lower, upper, STATUSES[int(status)], is_final > 0))
-            for time, lower, upper, status, is_final in news[:found].tolist()
+            _new_tuple(OnlineVerdict, (time, lower, upper, _STATUS_OF[status], is_final > 0))
+            for time, lower, upper, status, is_final in (self._news[:found].tolist() if found else ())
         ]
 
-    def _make_room(self) -> None:
+    def _judge_steps(self) -> None:
+        if not self._has_judged_steps:
+            self._has_judged_steps = True
+            self._equip()
+            warn_of_short_window(self._sweep.program.shortest_window, self._sweep.times)
+
+    def _make_room(self) -> int:
+        """Returns how many samples fit."""
         sweep = self._sweep
-        if sweep.waiting and not self._has_head:
-            self._has_head = _keep_head(sweep)
-        dropped = sweep.make_room()
-        told = self._told if sweep.waiting else self._told[dropped:]
-        self._told = np.zeros(sweep.capacity, np.int8)
-        self._told[: len(told)] = told
-        if len(self._news) < sweep.capacity:
-            self._news = np.empty((sweep.capacity, 5))
+        if sweep.count >= min(_STEPS_TO_JUDGE, sweep.capacity):
+            self._judge_steps()
+        if sweep.count == sweep.capacity:
+            if sweep.keep_head():
+                self._tell(0, REBUILD, self._told)
+            dropped = sweep.make_room()
+            self._told = self._told if sweep.waiting else self._told[dropped:]
+            self._equip()
+        return sweep.capacity - sweep.count
 
 
-def _interval(sample: Mapping[str, Any], name: str) -> tuple[float, float]:
+def _inputs(formula: Node, parameters: Mapping[str, float], with_texts: bool) -> list[Node]:
+    """The program's inputs. Only a sample tells the kind of a signal, so all that may be read whole is."""
+
+    def is_whole(node: Node) -> bool:
+        if not may_be_read_whole(node) or any(part._op == "rate" for part in walk([node])):
+            return False
+        signals = [name for name in names_in([node]) if name not in parameters]
+        return (
+            bool(signals)
+            if is_reduction(node)
+            else len(signals) == 2 and (with_texts or bool(text_sides(node)))
+        )
+
+    whole = set(filter(is_whole, walk([formula])))
+    return [
+        node
+        for node in walk([formula], whole)
+        if node in whole or node._op == "atom" or (node._op == "name" and node._value not in parameters)
+    ]
+
+
+def _interval(sample: Any, name: str) -> tuple[float, ...] | None:
+    """None if the sample does not hold the name itself."""
     try:
         value = sample[name]
     except KeyError:
-        raise unknown_signal(name, list(map(str, sample))) from None
+        return None
     except (TypeError, IndexError):
         raise OnspecError("A sample is a mapping from the signals' names to their values.") from None
-    if isinstance(value, float):
-        return value, value
     try:
         pair = value if isinstance(value, tuple | list) else (value, value)
         lower, upper = (math.nan if side is None else float(side) for side in pair)
@@ -176,37 +329,4 @@ def _interval(sample: Mapping[str, Any], name: str) -> tuple[float, float]:
             return lower, upper
     except (TypeError, ValueError, OverflowError):
         pass
-    raise OnspecError(f"Signal {quoted(name)} must be a number or a pair (lower, upper), not {value!r}.")
-
-
-def _waiting_rows(program: Program) -> list[int]:
-    """The rows that are not final before the stream ends."""
-    waiting: list[int] = []
-    for row, step in program.numbered:
-        inherited = any(operand in waiting for operand in step.operands)
-        if inherited and looks_to_the_end(step):
-            raise OnspecError(
-                "One unbounded future operator lies inside another, so the monitor would have to keep every "
-                "sample. Give the inner one a window, as in always (p -> eventually[0, 10] q)."
-            )
-        if inherited or looks_to_the_end(step):
-            waiting.append(row)
-    return waiting
-
-
-def _keep_head(sweep: Sweep) -> bool:
-    """Confine the waiting rows to the samples that the first verdict reads, if those are all in."""
-    times, noise = sweep.stamps[:, : sweep.count]
-    wanted = np.ones(sweep.program.rows, np.int64)
-    steps = [(row, step) for row, step in reversed(sweep.program.numbered) if row in sweep.waiting]
-    for row, step in steps:
-        window = step.select(times, noise, min(wanted[row], sweep.count) - 1)
-        reach = window.start + 1 if looks_to_the_end(step) else window.stop
-        wanted[list(step.operands)] = np.maximum(wanted[list(step.operands)], reach)
-    if min(sweep.first_needed()) <= wanted.max():
-        sweep.head = sweep.count
-        return False
-    sweep.head = int(wanted.max())
-    sweep.states[sweep.waiting, WANTED] = wanted[sweep.waiting]
-    sweep.advance(0, REBUILD)
-    return True
+    raise OnspecError(f"Signal {quoted(name)} must be a number or a pair (lower, upper), not {value!r:.60}.")

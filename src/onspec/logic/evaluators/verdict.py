@@ -1,18 +1,25 @@
 """A formula's verdict at the first time, and the reasons for it."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
+import numpy as np
+
+from onspec._arrays import Floats
+from onspec.errors import OnspecError
 from onspec.logic.compiler.instructions import LOWER, UPPER
-from onspec.logic.evaluators.deciding import Place, follow
+from onspec.logic.evaluators.deciding import Place, SweptRows
 from onspec.logic.evaluators.display import as_html, as_text, one_line
-from onspec.logic.evaluators.robustness import STATUSES, Robustness, published
-from onspec.logic.evaluators.sweep import SweptRows
+from onspec.logic.evaluators.robustness import STATUS_NAMES, STATUSES, Robustness, published, published_arrays
+from onspec.logic.evaluators.scoring import Scoring
 from onspec.logic.syntax.formula import Formula
 from onspec.logic.syntax.printing import COMPARISONS, spell, to_text
-from onspec.logic.syntax.tree import Node, fold
+from onspec.logic.syntax.tree import Node, fold, walk
 
 _ACROSS_ONE_STEP = ("next", "prev", "s_next", "s_prev")
+_published = published.py_func  # type: ignore[attr-defined]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,48 +41,82 @@ class Part:
     def robustness(self) -> Robustness:
         """Its interval at every time."""
         rows = self._rows
-        robustness = Robustness._blank(self._formula, rows.stamps[0])
-        robustness._fill(0, rows.bounds[rows.program.row_of[self._formula]], 0, len(robustness.times))
-        return robustness
+        bounds = rows.stretch(rows.program.row_of[self._formula], range(len(rows.times)))
+        return Robustness(self._formula, rows.times, bounds, True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Verdict:
-    """The robustness at `time` lies between `lower` and `upper`.
+    """The robustness at `time` lies between `lower` and `upper`. A verdict is true only when it is satisfied.
 
     For tubes, with confidence 1 - beta that holds for a new run with probability at least 1 - epsilon;
     both are None where there is no guarantee. Each bound names the atom and the time that decided it, or
-    None if it rests on no sample.
+    None if it rests on no sample. Those reasons are worked out when they are asked for.
+
+    For a batch, `lower`, `upper` and `status` are arrays, `verdict[i]` is the verdict of one member, and the
+    whole is true when every member is satisfied.
     """
 
     formula: Formula
-    time: float
-    lower: float
-    upper: float
-    status: str
-    lower_time: float | None
-    upper_time: float | None
-    lower_atom: str | None
-    upper_atom: str | None
-    epsilon: float | None
-    beta: float | None
-    _rows: SweptRows
+    lower: Any
+    upper: Any
+    status: Any
+    _scoring: Scoring
+    _members: Any = 0  # its place in the scoring's batch, or an array of them
 
     @property
+    def time(self) -> float:
+        return float(self._scoring.times[0])
+
+    @property
+    def epsilon(self) -> float | None:
+        return self._scoring.guarantee.epsilon
+
+    @property
+    def beta(self) -> float | None:
+        return self._scoring.guarantee.beta
+
+    @property
+    def agent_epsilon(self) -> float | None:
+        """The largest epsilon of a single tube. `epsilon` is their sum."""
+        return self._scoring.guarantee.agent_epsilon
+
+    @property
+    def lower_time(self) -> Any:
+        """Seconds; for a batch an array, with NaN for None."""
+        return self._reasons[LOWER][0]
+
+    @property
+    def upper_time(self) -> Any:
+        return self._reasons[UPPER][0]
+
+    @property
+    def lower_atom(self) -> Any:
+        return self._reasons[LOWER][1]
+
+    @property
+    def upper_atom(self) -> Any:
+        return self._reasons[UPPER][1]
+
+    @cached_property
     def robustness(self) -> Robustness:
         """The formula's interval at every time."""
-        return self.parts[0].robustness
+        (bounds, has_hair), times = self._scoring.whole(), self._scoring.times
+        return Robustness(self.formula, times, bounds.reshape(2, -1, len(times))[:, self._members], has_hair)
 
     @cached_property
     def parts(self) -> tuple[Part, ...]:
-        """The formula and its sub-formulas, in reading order."""
-        rows, texts = self._rows, fold([self.formula], spell)
+        """The formula and its sub-formulas, in reading order; of a list of tubes, for the deciding one."""
+        if self._is_batch:
+            raise OnspecError("This is a batch of verdicts. Ask one of them, as in verdict[0].parts.")
+        rows, texts = self._rows[self._deciding_side], fold([self.formula], spell)
         parts = []
         stack: list[tuple[Node, int, int]] = [(self.formula, 0, 0)]
         while stack:
             node, now, depth = stack.pop()
             assert isinstance(node, Formula)
-            is_atom, at = node._op in COMPARISONS, _interval(rows, node, now)
+            lower, upper, status = _published(*rows.interval(rows.program.row_of[node], now))
+            is_atom, at = node._op in COMPARISONS, (float(rows.times[now]), lower, upper, STATUSES[status])
             parts.append(Part(texts[node], node._label, depth, is_atom, *at, node, rows))
             operands = () if is_atom else reversed(node._args)
             bearing = _bearing(rows, node, now)
@@ -86,27 +127,63 @@ class Verdict:
         """The verdict in words: what decided each bound, and each sub-formula's interval."""
         return as_text(self)
 
+    def __bool__(self) -> bool:
+        return bool(np.all(self.status == "satisfied")) and np.size(self.status) > 0
+
+    def __getitem__(self, index: Any) -> "Verdict":
+        if not self._is_batch:
+            raise TypeError("Only the verdict of a batch has members.")
+        picked = {name: getattr(self, name)[index] for name in ("lower", "upper", "status", "_members")}
+        return replace(self, **{name: one if one.ndim else one.item() for name, one in picked.items()})
+
     def __repr__(self) -> str:
         return one_line(self)
 
     def _repr_html_(self) -> str:
         return as_html(self)
 
+    @property
+    def _is_batch(self) -> bool:
+        return isinstance(self.lower, np.ndarray)
 
-def verdict_of(formula: Formula, rows: SweptRows, epsilon: float | None, beta: float | None) -> Verdict:
+    @property
+    def _limits(self) -> list[str]:
+        return self._scoring.limits()
+
+    @property
+    def _deciding_side(self) -> int:
+        return UPPER if self.status == "violated" else LOWER
+
+    @cached_property
+    def _rows(self) -> list[SweptRows]:
+        lower, upper = (self._scoring.rows(self._members, side) for side in (LOWER, UPPER))
+        return [lower, lower if upper.about == lower.about else upper]
+
+    @cached_property
+    def _reasons(self) -> list[tuple[Any, Any]]:
+        """For each side, the time and the text of the atom that decided it."""
+        if not self._is_batch:
+            return [_reason(self.formula, rows, side) for side, rows in enumerate(self._rows)]
+        shape = self.lower.shape
+        table = np.array([self[index]._reasons for index in np.ndindex(shape)], object).reshape(*shape, 2, 2)
+        return [(table[..., side, 0].astype(float), table[..., side, 1]) for side in (LOWER, UPPER)]
+
+
+def verdict_of(formula: Formula, scoring: Scoring, bounds: Floats) -> Verdict:
+    """From the bounds (2, *shape) at the first time."""
+    if not scoring.shape:
+        lower, upper, status = _published(*bounds.tolist())
+        return Verdict(formula, lower, upper, STATUSES[status], scoring)
+    (lowers, uppers), statuses = published_arrays(bounds)
+    members = np.arange(math.prod(scoring.shape)).reshape(scoring.shape)
+    return Verdict(formula, lowers, uppers, STATUS_NAMES[statuses], scoring, members)
+
+
+def _reason(formula: Formula, rows: SweptRows, side: int) -> tuple[float | None, str | None]:
     row_of = rows.program.row_of
-    atoms = {row: node for node, row in reversed(list(row_of.items())) if node._op in COMPARISONS}
-    low, high = (follow(rows, Place(row_of[formula], side, 0), atoms) for side in (LOWER, UPPER))
-    lower_time, upper_time = (float(rows.stamps[0, p.sample]) if p else None for p in (low, high))
-    lower_atom, upper_atom = (to_text(atoms[p.row]) if p else None for p in (low, high))
-    at = _interval(rows, formula, 0)
-    return Verdict(formula, *at, lower_time, upper_time, lower_atom, upper_atom, epsilon, beta, rows)
-
-
-def _interval(rows: SweptRows, node: Node, now: int) -> tuple[float, float, float, str]:
-    bounds = rows.bounds[rows.program.row_of[node], :, now].tolist()
-    lower, upper, status = published.py_func(*bounds)  # type: ignore[attr-defined]
-    return float(rows.stamps[0, now]), lower, upper, STATUSES[status]
+    atoms = {row_of[node]: node for node in reversed(walk([formula])) if node._op in COMPARISONS}
+    source = rows.follow(Place(row_of[formula], side, 0), atoms)
+    return (float(rows.times[source.sample]), to_text(atoms[source.row])) if source else (None, None)
 
 
 def _bearing(rows: SweptRows, node: Node, now: int) -> int:
@@ -114,9 +191,9 @@ def _bearing(rows: SweptRows, node: Node, now: int) -> int:
     if not node._window and node._op not in _ACROSS_ONE_STEP:
         return now
     row_of = rows.program.row_of
-    lower, upper = rows.bounds[row_of[node], :, now]
+    lower, upper = rows.interval(row_of[node], now)
     settled_by_upper = upper < 0 or (lower <= 0 and node._op in ("eventually", "once"))
     for side in (UPPER, LOWER) if settled_by_upper else (LOWER, UPPER):
-        if source := follow(rows, Place(row_of[node], side, now), [row_of[one] for one in node._args]):
+        if source := rows.follow(Place(row_of[node], side, now), [row_of[one] for one in node._args]):
             return source.sample
     return now

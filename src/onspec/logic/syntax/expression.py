@@ -1,12 +1,12 @@
 """Arithmetic on signals, written with Python's operators."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 from onspec.errors import OnspecError
 from onspec.logic.syntax.formula import Formula
 from onspec.logic.syntax.printing import to_text
-from onspec.logic.syntax.tree import Node
+from onspec.logic.syntax.tree import IN_QUOTES, Node
 
 Operand: TypeAlias = "Expression | float"
 
@@ -59,17 +59,31 @@ class Expression(Node):
     def exp(self) -> "Expression":
         return apply("exp", self)
 
+    def log(self) -> "Expression":
+        """The natural logarithm."""
+        return apply("log", self)
+
+    def atan2(self, x: Operand) -> "Expression":
+        """The direction of the point (x, self), from -pi to pi."""
+        return apply("atan2", self, x)
+
+    def rate(self) -> "Expression":
+        """The change a second since the sample before; at the first sample, until the second."""
+        return apply("rate", self)
+
     def sin(self) -> "Expression":
         return apply("sin", self)
 
     def cos(self) -> "Expression":
         return apply("cos", self)
 
-    def min(self, other: Operand) -> "Expression":
-        return apply("min", self, other)
+    def min(self, other: "Operand | None" = None) -> "Expression":
+        """The lesser of two; without `other`, the least element of an array."""
+        return apply("least", self) if other is None else apply("min", self, other)
 
-    def max(self, other: Operand) -> "Expression":
-        return apply("max", self, other)
+    def max(self, other: "Operand | None" = None) -> "Expression":
+        """The greater of two; without `other`, the greatest element of an array."""
+        return apply("greatest", self) if other is None else apply("max", self, other)
 
     def turned_past(self, angle: Operand) -> "Expression":
         """asin(sin(self - angle)): positive in the half turn counter-clockwise from the angle. Radians."""
@@ -91,8 +105,9 @@ class Expression(Node):
     def __ge__(self, other: Operand) -> Formula:
         return compare(">=", self, other)
 
-    def equals(self, other: Operand) -> Formula:
-        return compare("==", self, other)
+    def equals(self, other: "Operand | str") -> Formula:
+        """`other` may be a text, such as the name of a mode."""
+        return compare("==", self, quoted_name(other) if isinstance(other, str) else other)
 
     def __str__(self) -> str:
         return to_text(self)
@@ -104,6 +119,10 @@ class Expression(Node):
 def signal(name: str) -> Expression:
     """A signal, or a parameter: which of the two is settled when the formula is evaluated."""
     return Expression._named(name)
+
+
+def quoted_name(name: str) -> Expression:
+    return replace(signal(name), _label=IN_QUOTES)
 
 
 def norm(*parts: Operand) -> Expression:

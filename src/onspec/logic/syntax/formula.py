@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast
 
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from onspec.logic.syntax.tree import Node, names_in
 from onspec.logic.syntax.windows import as_window
 
 if TYPE_CHECKING:
+    from onspec.logic.evaluators.evaluation import Evaluator
     from onspec.logic.evaluators.robustness import Robustness
     from onspec.logic.evaluators.stream import OnlineMonitor
     from onspec.logic.evaluators.verdict import Verdict
@@ -42,17 +44,18 @@ class Formula(Node):
         *,
         times: ArrayLike | None = None,
         end: End = "open",
-        parameters: Mapping[str, float] | None = None,
+        parameters: Mapping[str, ArrayLike] | None = None,
     ) -> "Robustness":
         """The robustness interval at every time.
 
-        `signals` maps each name to an array or a tuple (lower, upper) of arrays, at the increasing `times` in
-        seconds; NaN is unknown. It may also be a tube, or map agents' names to their tubes. What a window
+        `signals` maps each name to an array (samples,) or a tuple (lower, upper) of arrays, at the increasing
+        `times` (samples,) in seconds; NaN is unknown. It may also be a log or a tube, or map agents' names to
+        their signals, their tube, or a list of tubes for each of which the formula must hold. What a window
         would see beyond the data is unknown, or with end="cut" left out.
-        """
-        from onspec.logic.evaluators.evaluation import evaluate
 
-        return evaluate(self, signals, times, end, parameters)
+        Signals (..., samples) and `parameters` (...) broadcast to a batch, with results (..., samples).
+        """
+        return self._evaluator.evaluate(signals, times, end, parameters)
 
     def check(
         self,
@@ -60,12 +63,10 @@ class Formula(Node):
         *,
         times: ArrayLike | None = None,
         end: End = "open",
-        parameters: Mapping[str, float] | None = None,
+        parameters: Mapping[str, ArrayLike] | None = None,
     ) -> "Verdict":
         """The verdict at the first time, with its reasons and its guarantee. Takes what `evaluate` takes."""
-        from onspec.logic.evaluators.evaluation import check
-
-        return check(self, data, times, end, parameters)
+        return self._evaluator.check(data, times, end, parameters)
 
     def monitor(
         self, *, early: bool = True, end: End = "open", parameters: Mapping[str, float] | None = None
@@ -77,6 +78,12 @@ class Formula(Node):
         from onspec.logic.evaluators.stream import OnlineMonitor
 
         return OnlineMonitor(self, early, end, parameters)
+
+    @cached_property
+    def _evaluator(self) -> "Evaluator":
+        from onspec.logic.evaluators.evaluation import Evaluator
+
+        return Evaluator(self)
 
     def __invert__(self) -> "Formula":
         return connect("not", self)

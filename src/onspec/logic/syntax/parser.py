@@ -12,11 +12,11 @@ from lark import Lark, Token, Tree, UnexpectedToken
 
 from onspec.errors import OnspecError, did_you_mean
 from onspec.logic.syntax.atom import Atom
-from onspec.logic.syntax.expression import Expression, apply, as_expression, compare, signal
+from onspec.logic.syntax.expression import Expression, apply, as_expression, compare, quoted_name, signal
 from onspec.logic.syntax.formula import Formula, as_formula, connect
 from onspec.logic.syntax.printing import CONNECTIVES, CONSTANTS, TIMED, TRUTHS, unquoted
 from onspec.logic.syntax.tokens import MisplacedError, token, tokens
-from onspec.logic.syntax.tree import MAX_DEPTH, MAX_SIZE, Node
+from onspec.logic.syntax.tree import MAX_DEPTH, MAX_SIZE, Node, names_in
 from onspec.logic.syntax.windows import as_window
 
 MAX_LENGTH = 200_000
@@ -46,8 +46,8 @@ _GRAMMAR = """
     %declare SIGN TIMES POWER FROM TO _IS _END _OPEN _CLOSE _COMMA
 """
 _UNITS = {"min": ("*", 60), "s": ("*", 1), "ms": ("/", 1e3), "us": ("/", 1e6), "ns": ("/", 1e9)}
-_ARGUMENTS = dict.fromkeys(("abs", "sqrt", "exp", "sin", "cos", "rise", "fall"), 1)
-_ARGUMENTS |= dict.fromkeys(("pow", "turned_past", "angle_between"), 2)
+_ARGUMENTS = dict.fromkeys(("abs", "sqrt", "exp", "log", "sin", "cos", "rate", "rise", "fall"), 1)
+_ARGUMENTS |= dict.fromkeys(("pow", "atan2", "turned_past", "angle_between"), 2)
 _ANY_NUMBER = ("norm", "min", "max")
 _SHOWN = 60  # characters either side of an error
 
@@ -102,7 +102,10 @@ def _syntax(text: str) -> Tree[Token]:
 
 def _unexpected(found: Token, last: Token | None, unclosed: list[Token], expected: set[str]) -> OnspecError:
     if found.type == "FROM" and last and last.type == "NAME":
-        hint = did_you_mean(last, TIMED)
+        hint = did_you_mean(last, TIMED) or (
+            f" A signal is read at every time by its name alone: write {last} without [t]. An element of an "
+            f"array is {last}[0], {last}[1] and so on."
+        )
         return MisplacedError(f"This is no operator that takes a window.{hint}", last)
     if "NUMBER" in expected and found.type in ("PREFIX", "TIMED"):
         cause = "This operator gives a condition, where a number is needed."
@@ -206,7 +209,10 @@ class _Builder:
         return connect(op.value, operand, window=window or as_window(0, math.inf))
 
     def comparison(self, left: Node, op: Token, right: Node) -> Node:
-        return ~compare("==", left, right) if op == "!=" else compare(op.value, left, right)
+        if op not in ("==", "!="):
+            return compare(op.value, left, right)
+        equal = _equality(right, left) if left._op in TRUTHS else _equality(left, right)
+        return equal if op == "==" else ~equal
 
     def arithmetic(self, left: Node, op: Token, right: Node) -> Node:
         return apply("pow" if op == "**" else op.value, left, right)
@@ -218,7 +224,7 @@ class _Builder:
         return as_expression(float(digits))
 
     def quoted(self, text: Token) -> Node:
-        return signal(unquoted(text))
+        return quoted_name(unquoted(text))
 
     def name(self, name: Token) -> Node:
         if name in self.defined:
@@ -238,6 +244,8 @@ class _Builder:
             raise OnspecError(f"There is no such function.{did_you_mean(op, known)}")
         if len(arguments) != _ARGUMENTS.get(op, len(arguments)):
             raise OnspecError(f"{op} takes {'one argument' if _ARGUMENTS[op] == 1 else 'two arguments'}.")
+        if op in ("min", "max") and len(arguments) == 1 and names_in(arguments):
+            return apply("least" if op == "min" else "greatest", *arguments)
         if op in ("min", "max"):
             return reduce(lambda a, b: apply(op, a, b), map(as_expression, arguments))
         return connect(op, *arguments) if op in ("rise", "fall") else apply(op, *arguments)
@@ -254,6 +262,14 @@ class _Builder:
         if start_unit and not unit and end != as_expression(math.inf):
             raise OnspecError("Give the end of the window a unit too.")
         return as_window(_in_seconds(start, start_unit or unit), _in_seconds(end, unit))
+
+
+def _equality(left: Node, right: Node) -> Formula:
+    if right._op not in TRUTHS:
+        return compare("==", left, right)
+    if isinstance(left, Formula):
+        return left if right._op == "true" else ~left
+    return Formula("==", (left, Expression(right._op)))
 
 
 def _in_seconds(bound: Node, unit: Token | None) -> Expression:

@@ -3,7 +3,7 @@
 import math
 import re
 
-from onspec.logic.syntax.tree import Node, fold
+from onspec.logic.syntax.tree import IN_QUOTES, Node, fold
 
 TIMED = ("always", "eventually", "historically", "once")
 COMPARISONS = ("<", "<=", ">", ">=", "==")
@@ -12,6 +12,8 @@ CONNECTIVES = ("xor", "iff", "implies", "or", "and", "since", "unless", "until")
 LETTERS = {"G": "always", "F": "eventually", "H": "historically", "O": "once", "X": "next", "Y": "prev"}
 LETTERS |= {"sX": "s_next", "sY": "s_prev", "U": "until", "W": "unless", "S": "since"}
 CONSTANTS = {"pi": math.pi, "inf": math.inf}
+# Functions that take one array and give one number. Of a plain signal, the first two give the signal.
+REDUCTIONS = {"least": "min", "greatest": "max", "norm": "norm"}
 TRUTHS = ("true", "false", "TRUE", "FALSE", "True", "False")
 
 _FIELDS = r"(?:\.\w+|\[[0-9]+\])*"
@@ -29,6 +31,10 @@ def quoted(name: str) -> str:
     """A signal's name as it is written in a formula."""
     if name.partition("[")[0] not in _RESERVED and re.fullmatch(f"{NAME}|{TOPIC}", name):
         return name
+    return in_quotes(name)
+
+
+def in_quotes(name: str) -> str:
     escaped = re.sub(r'(["\\])', r"\\\1", name)
     return '"' + "".join(c if c.isprintable() else f"\\u{{{ord(c):x}}}" for c in escaped) + '"'
 
@@ -52,9 +58,11 @@ def spell(node: Node, texts: list[str]) -> str:
     if op == "atom":
         return f"{node._value.name}({', '.join(map(quoted, node._value.signals))})"
     if op not in _STRENGTH:
-        return f"{op}({', '.join(texts)})" if texts else op
+        return f"{REDUCTIONS.get(op, op)}({', '.join(texts)})" if texts else op
 
     def operand(place: int, least: int) -> str:
+        if op == "==" and node._args[place]._label == IN_QUOTES:
+            return in_quotes(node._args[place]._value)
         strength = _STRENGTH.get(node._args[place]._op, _TIGHTEST)
         return texts[place] if strength >= least else f"({texts[place]})"
 

@@ -11,6 +11,7 @@ from onspec.errors import OnspecError
 
 MAX_DEPTH = 1_000
 MAX_SIZE = 10_000
+IN_QUOTES = '"'  # the label of a name that was written in quotes, and so may be a text
 
 Result = TypeVar("Result")
 
@@ -105,3 +106,18 @@ def names_in(roots: Sequence[Node]) -> tuple[str, ...]:
     for node in walk(roots):
         names += [node._value] if node._op == "name" else node._value.signals if node._op == "atom" else []
     return tuple(dict.fromkeys(names))
+
+
+def maybe_texts(root: Node) -> set[str]:
+    """The names that may be texts, as AUTO in mode == "AUTO". Only the data can tell them from signals."""
+    nodes = walk([root])
+    texts = {side._value for node in nodes for side in text_sides(node)}
+    elsewhere = [a for node in nodes for a in node._args if a._op == "name" and a not in text_sides(node)]
+    return texts - set(names_in(elsewhere))
+
+
+def text_sides(node: Node) -> list[Node]:
+    """The sides that are written in quotes, of an equality between two names."""
+    if node._op != "==" or any(side._op != "name" for side in node._args):
+        return []
+    return [side for side in node._args if side._label == IN_QUOTES]

@@ -29,6 +29,8 @@ def seconds(window: tuple[Node, ...], parameters: Mapping[str, float]) -> tuple[
             )
         if node._op in ("number", "name"):
             return float(parameters.get(node._value, node._value))
+        if node._op in ("least", "greatest"):
+            return operands[0]
         if node._op == "negative":
             return -operands[0]
         if node._op not in _ARITHMETIC or (node._op == "/" and operands[1] == 0):
