@@ -205,3 +205,10 @@ def test_threads_that_share_a_formula_get_the_answers_of_one_thread():
 
     with ThreadPoolExecutor(4) as pool:
         assert np.array_equal(list(pool.map(work, range(16))), list(map(work, range(16))))
+
+
+@pytest.mark.parametrize(("word", "margin"), [("and", 1), ("or", 2_000)])
+def test_a_flat_list_of_clauses_is_no_nesting(word, margin):
+    spec = parse(f" {word} ".join(f"x > {-k}" for k in range(2_000)))
+    assert pickle.loads(pickle.dumps(spec)) == spec
+    assert spec.check({"x": [1, 2]}, times=[0, 1]).lower == margin

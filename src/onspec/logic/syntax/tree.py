@@ -12,6 +12,8 @@ from onspec.errors import OnspecError
 MAX_DEPTH = 1_000
 MAX_SIZE = 10_000
 IN_QUOTES = '"'  # the label of a name that was written in quotes, and so may be a text
+# Operators that are written as flat lists. A link of such a list is no level of nesting.
+_CHAINS = {"and": 0, "or": 1, "xor": 2, "+": 3, "-": 3, "*": 4, "/": 4, "min": 5, "max": 6}
 
 Result = TypeVar("Result")
 
@@ -51,6 +53,8 @@ class Node:
     def __post_init__(self) -> None:
         parts = self._args + self._window
         depth = 1 + max((part._depth for part in parts), default=0)
+        if self._op in _CHAINS:
+            depth = max(part._depth + (_CHAINS.get(part._op) != _CHAINS[self._op]) for part in parts)
         size = 1 + sum(part._size for part in parts)
         if depth > MAX_DEPTH:
             raise OnspecError(f"The formula nests more than {MAX_DEPTH:,} operators. Split it into several.")
