@@ -192,11 +192,3 @@ def test_sets_from_elsewhere_claim_no_guarantee_and_their_names_stay_text():
     assert "no guarantee" in repr(tube)
     assert "<th>&lt;b&gt;x</th>" in tube._repr_html_()
     assert "<td>2 ± 3</td>" in tube._repr_html_()
-
-
-def test_copies_of_runs_are_pointed_out(caplog):
-    runs = np.random.default_rng(0).normal(size=(7, 3, 5))
-    fit_tube(runs, times=[0, 1, 2], names=list("abcde"))
-    assert not caplog.text
-    fit_tube(np.repeat(runs, 3, axis=0), times=[0, 1, 2], names=list("abcde"))
-    assert "14 of the runs repeat others" in caplog.text

@@ -47,7 +47,7 @@ class TubeAxes:
         if not names:
             raise OnspecError("names is empty; a tube needs at least one dimension.")
         is_angle = np.zeros(len(names), dtype=bool)
-        is_angle[list(_positions("angles", angles, names))] = True
+        is_angle[list(positions("angles", angles, names))] = True
         return cls(stamps, names, _partition([names] if blocks is None else blocks, names), is_angle)
 
     @property
@@ -85,6 +85,14 @@ def finite(what: str, values: object, largest: float = LARGEST_VALUE) -> Floats:
     return array
 
 
+def shaped(what: str, values: object, shape: tuple[int, ...], largest: float = LARGEST_VALUE) -> Floats:
+    """A finite copy of this shape."""
+    array = finite(what, values, largest)
+    if array.shape != shape:
+        raise OnspecError(f"{what}: the shape is {array.shape}, but the times and names call for {shape}.")
+    return np.array(array, order="C")
+
+
 def _first_beyond(array: Floats, largest: float) -> tuple[int, ...] | None:
     if not array.size or (-largest < array.min() and array.max() < largest):
         return None
@@ -106,7 +114,7 @@ def _names(what: str, names: object) -> tuple[str, ...]:
     return tuple(map(str, listed))
 
 
-def _positions(what: str, chosen: object, names: tuple[str, ...]) -> tuple[int, ...]:
+def positions(what: str, chosen: object, names: tuple[str, ...]) -> tuple[int, ...]:
     chosen = _names(what, chosen)
     for name in chosen:
         if name not in names:
@@ -116,9 +124,9 @@ def _positions(what: str, chosen: object, names: tuple[str, ...]) -> tuple[int, 
 
 def _partition(blocks: object, names: tuple[str, ...]) -> Blocks:
     listed = _listed("blocks", blocks, '[["x", "y"], ["vx", "vy"]]')
-    positions = tuple(_positions("each block", block, names) for block in listed)
-    counts = Counter(dim for block in positions for dim in block)
+    dims = tuple(positions("each block", block, names) for block in listed)
+    counts = Counter(dim for block in dims for dim in block)
     for dim, name in enumerate(names):
         if counts[dim] != 1:
             raise OnspecError(f"blocks: {name} is in {counts[dim]} blocks; each name must be in exactly one.")
-    return tuple(filter(None, positions))
+    return tuple(filter(None, dims))

@@ -6,6 +6,7 @@ from numbers import Real
 
 from onspec.errors import OnspecError
 
+WEAK_EPSILON, EMPTY_EPSILON = 0.25, 0.99  # where a certificate is called weak, and worthless
 _AGREEMENT = 1e-12  # relative
 
 

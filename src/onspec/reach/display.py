@@ -35,11 +35,10 @@ def guarantee(tube: "Tube") -> str:
 
 def evidence(tube: "Tube") -> str:
     """The counts behind the certificate of a fitted tube."""
-    return (
-        "Fitted on {training_runs:,} runs; {misses:,} of {holdout_runs:,} held-out runs left it.".format_map(
-            tube.provenance
-        )
-    )
+    counts = tube.provenance
+    whole = " Each stands for a whole group that was held out." if "holdout_groups" in counts else ""
+    text = "Fitted on {training_runs:,} runs; {misses:,} of {holdout_runs:,} held-out runs left it."
+    return text.format_map(counts) + whole
 
 
 def one_line(tube: "Tube") -> str:

@@ -13,17 +13,19 @@ from numpy.typing import ArrayLike
 
 from onspec._arrays import Floats, Ints
 from onspec.errors import OnspecError
-from onspec.files.text import notice
 from onspec.reach.axes import TubeAxes
-from onspec.reach.certificate import probability, runs_needed, violation_bound
+from onspec.reach.certificate import EMPTY_EPSILON, WEAK_EPSILON, probability, runs_needed, violation_bound
 from onspec.reach.display import rounded_up
+from onspec.reach.independence import warn_of_dependence
 from onspec.reach.shaping import TIE_MARGIN, Fit, enclose, farthest_levels, typical
-from onspec.reach.subjects import shuffled
+from onspec.reach.subjects import group_numbers, grouped_split, shuffled
 from onspec.reach.target import Target, highest_levels
 from onspec.reach.tube import Tube
 from onspec.sets.ellipsoids import Ellipsoids
 
 Summary = TypeVar("Summary")
+
+_USEFUL = 0.05  # an epsilon to advise
 
 
 class Runs(Protocol):
@@ -62,6 +64,7 @@ def fit_tube(
     epsilon: float | None = None,
     blocks: Sequence[Sequence[str]] | None = None,
     angles: Sequence[str] = (),
+    groups: ArrayLike | None = None,
     holdout: float = 0.5,
     seed: int = 0,
     provenance: Mapping[str, Any] | None = None,
@@ -72,22 +75,21 @@ def fit_tube(
     ellipsoid of the other runs, or with `blocks` a product of such. With a target `epsilon` the sets are
     scaled, on those other runs, to reach it. Either way `tube.epsilon` is what the holdout gave.
     `angles` names the dimensions that wrap at 2 pi.
+
+    Runs of one day, batch or log are seldom independent, and signs of that give a warning. With `groups`,
+    one label a run, whole groups are held out, and one random run of each is counted.
     """
     axes = TubeAxes.of(times, names, blocks, angles)
     runs = axes.runs(samples)
-    settings = FitSettings.of(axes, len(runs), holdout, epsilon, beta, seed)
-    notice_copies(runs)
-    return certified_tube(StoredRuns(runs, settings.shuffled_runs()), settings, provenance)
-
-
-def notice_copies(runs: Floats) -> None:
-    """A held-out copy of a training run cannot miss. Runs are told apart by a weighted sum."""
-    rows = runs.reshape(len(runs), -1)
-    sums = np.einsum("nk,k->n", rows, np.random.default_rng(0).random(rows.shape[1]))
-    _, groups, sizes = np.unique(sums, return_inverse=True, return_counts=True)
-    alike = np.flatnonzero(sizes[groups] > 1)
-    if copies := len(alike) - len({hash(runs[index].tobytes()) for index in alike}):
-        notice(f"{copies:,} of the runs repeat others exactly. If they are copies, the certificate is void.")
+    subjects = group_numbers(groups, len(runs))
+    settings = FitSettings.of(
+        axes, len(runs), holdout, epsilon, beta, seed, None if groups is None else subjects
+    )
+    warn_of_dependence(runs, subjects, {})
+    tube = certified_tube(StoredRuns(runs, settings.shuffled_runs()), settings, provenance)
+    if caution := weakness(tube, EMPTY_EPSILON):
+        warnings.warn(caution, stacklevel=2)
+    return tube
 
 
 @dataclass(frozen=True)
@@ -100,29 +102,52 @@ class FitSettings:
     epsilon: float | None
     beta: float
     seed: int
+    by_group: Ints | None = None
+    """The runs to use, if whole groups are held out: the training runs, then one of each held-out group."""
 
     @classmethod
     def of(
-        cls, axes: TubeAxes, runs: int, holdout: float, epsilon: float | None, beta: float, seed: int
+        cls,
+        axes: TubeAxes,
+        runs: int,
+        holdout: float,
+        epsilon: float | None,
+        beta: float,
+        seed: int,
+        groups: Ints | None = None,
     ) -> "FitSettings":
-        runs, beta = whole_number("runs", runs), probability("beta", beta)
-        if isinstance(holdout, int | np.integer):
-            held_out = whole_number("holdout", holdout)
-        else:
-            held_out = math.ceil(runs * probability("holdout", holdout) - 1e-9)
-        if epsilon is not None:
-            epsilon = probability("epsilon", epsilon)
-            _require_enough(axes, runs, held_out, epsilon, beta)
-        if not 0 < held_out < runs:
+        runs, beta, seed = whole_number("runs", runs), probability("beta", beta), whole_number("seed", seed)
+        count, noun = (runs, "run") if groups is None else (len(np.unique(groups)), "group")
+        held_out = held_out_count(count, holdout)
+        if epsilon is not None and held_out < runs_needed(epsilon := probability("epsilon", epsilon), beta):
             raise OnspecError(
-                f"{runs} run{'s' * (runs != 1)} with {held_out} held out: a tube needs runs to fit and runs "
-                f"to certify. {runs_advice(0.05, beta)}"
+                f"{count:,} {noun}s, {held_out:,} of them held out, can certify no epsilon below "
+                f"{rounded_up(violation_bound(0, held_out, beta))}. {runs_advice(epsilon, beta, noun)}"
             )
-        return cls(axes, runs - held_out, held_out, epsilon, beta, whole_number("seed", seed))
+        if not 0 < held_out < count:
+            raise OnspecError(
+                f"{count} {noun}{'s' * (count != 1)} with {held_out} held out: a tube needs {noun}s to fit "
+                f"and {noun}s to certify. {runs_advice(epsilon or _USEFUL, beta, noun)}"
+            )
+        order = None if groups is None else np.concatenate(grouped_split(groups, held_out, seed))
+        training = (runs if order is None else len(order)) - held_out
+        if epsilon is not None and training < 2 * _fewest_to_shape(axes):
+            raise OnspecError(
+                f"{training:,} runs are left beside the {held_out:,} {noun}s held out, but shaping and "
+                f"scaling these sets needs at least {2 * _fewest_to_shape(axes)}. Give more runs."
+            )
+        return cls(axes, training, held_out, epsilon, beta, seed, order)
 
     def shuffled_runs(self) -> Ints:
         """The indices of the training runs, then those of the holdout."""
-        return shuffled(self.training + self.held_out, self.seed)
+        return shuffled(self.training + self.held_out, self.seed) if self.by_group is None else self.by_group
+
+
+def held_out_count(subjects: int, holdout: float) -> int:
+    """`holdout` is a share of the subjects, or their number."""
+    if isinstance(holdout, int | np.integer):
+        return whole_number("holdout", holdout)
+    return math.ceil(subjects * probability("holdout", holdout) - 1e-9)
 
 
 def whole_number(name: str, value: Any) -> int:
@@ -131,25 +156,24 @@ def whole_number(name: str, value: Any) -> int:
     return operator.index(value)
 
 
-def runs_advice(epsilon: float, beta: float) -> str:
+def runs_advice(epsilon: float, beta: float, noun: str) -> str:
     needed = runs_needed(epsilon, beta)
     return (
-        f"Epsilon {epsilon:g} at beta {beta:g} needs at least {needed:,} held-out runs, "
+        f"Epsilon {epsilon:g} at beta {beta:g} needs at least {needed:,} held-out {noun}s, "
         f"so {2 * needed:,} in all when half are held out."
     )
 
 
-def _require_enough(axes: TubeAxes, runs: int, held_out: int, epsilon: float, beta: float) -> None:
-    if held_out < runs_needed(epsilon, beta):
-        raise OnspecError(
-            f"{runs:,} runs, {held_out:,} of them held out, can certify no epsilon below "
-            f"{rounded_up(violation_bound(0, held_out, beta))}. {runs_advice(epsilon, beta)}"
-        )
-    if runs - held_out < 2 * _fewest_to_shape(axes):
-        raise OnspecError(
-            f"{max(runs - held_out, 0):,} runs are left beside the {held_out:,} held out, but shaping and "
-            f"scaling these sets needs at least {2 * _fewest_to_shape(axes)}. Give more runs."
-        )
+def weakness(tube: Tube, weak: float = WEAK_EPSILON) -> str | None:
+    """Why a fitted tube's certificate is worth little, if it is."""
+    epsilon, beta, counts = tube.epsilon or 0, tube.beta or 0, tube.provenance
+    if beta > 0.5:
+        return f"beta is the chance that the certificate is wrong, so its confidence is only {1 - beta:g}."
+    if epsilon < weak or counts["target_epsilon"] is not None:
+        return None
+    verdict = "This certificate promises nothing." if epsilon > EMPTY_EPSILON else "This certificate is weak."
+    advice = runs_advice(_USEFUL, beta, "group" if "holdout_groups" in counts else "run")
+    return f"{verdict} {advice} With that many, ask for that epsilon."
 
 
 def _fewest_to_shape(axes: TubeAxes) -> int:
@@ -159,14 +183,10 @@ def _fewest_to_shape(axes: TubeAxes) -> int:
 def certified_tube(runs: Runs, settings: FitSettings, provenance: Mapping[str, Any] | None) -> Tube:
     """Fit on the first runs; the sets are final before a held-out run is drawn."""
     axes = settings.axes
-    fit = (
-        _around_all(runs, settings)
-        if settings.epsilon is None
-        else _for_target(runs, settings, settings.epsilon)
-    )
-    misses, *step_misses = reduce(
-        np.add, runs.take(settings.held_out, partial(_count_misses, fit.sets))
-    ).tolist()
+    target = settings.epsilon
+    fit = _around_all(runs, settings) if target is None else _for_target(runs, settings, target)
+    counted = runs.take(settings.held_out, partial(_count_misses, fit.sets))
+    misses, *step_misses = reduce(np.add, counted).tolist()
     epsilon = violation_bound(misses, settings.held_out, settings.beta)
     if settings.epsilon is not None and epsilon > settings.epsilon:
         warnings.warn(
@@ -175,6 +195,8 @@ def certified_tube(runs: Runs, settings: FitSettings, provenance: Mapping[str, A
             stacklevel=3,
         )
     counts = {"training_runs": settings.training, "holdout_runs": settings.held_out, "misses": misses}
+    if settings.by_group is not None:
+        counts["holdout_groups"] = settings.held_out
     return Tube.from_ellipsoids(
         fit.centers,
         fit.shapes,

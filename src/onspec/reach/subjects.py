@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from onspec._arrays import Bools, Floats, Ints
 from onspec._kernel import kernel
+from onspec.errors import OnspecError
 
 Records = NDArray[Any]
 
@@ -24,6 +25,29 @@ def shuffled(subjects: int, seed: int) -> Ints:
 def is_held_out(subjects: Ints, seed: int) -> Bools:
     """The split of subjects that arrive one by one: about half, and the same ones in every file."""
     return scrambled(subjects, seed) >= 2**63
+
+
+def group_numbers(groups: object, runs: int) -> Ints:
+    """The subject of each run, numbered in order of appearance: its group, or with None the run itself."""
+    if groups is None:
+        return np.arange(runs)
+    numbered: dict[object, int] = {}
+    try:
+        labels = list(groups)  # type: ignore[call-overload]
+        subjects = [numbered.setdefault(label, len(numbered)) for label in labels if label == label]
+    except (TypeError, ValueError):
+        subjects = []
+    if isinstance(groups, str) or len(subjects) != runs or len(labels) != runs:
+        raise OnspecError(f"groups must give a label, such as its day, for each of the {runs:,} runs.")
+    return np.array(subjects, np.int64)
+
+
+def grouped_split(subjects: Ints, held_out: int, seed: int) -> tuple[Ints, Ints]:
+    """All runs of the training groups in random order, and one random run of each held-out group."""
+    groups = shuffled(int(subjects.max()) + 1, seed)
+    order = shuffled(len(subjects), seed + 1)
+    is_held = np.isin(subjects[order], groups[len(groups) - held_out :])
+    return order[~is_held], order[is_held][np.unique(subjects[order[is_held]], return_index=True)[1]]
 
 
 def scrambled(numbers: Ints, seed: int) -> NDArray[np.uint64]:

@@ -12,9 +12,11 @@ from numpy.typing import ArrayLike
 
 from onspec._arrays import Bools, Floats
 from onspec.errors import OnspecError
-from onspec.reach.axes import LARGEST_VALUE, TubeAxes, finite
+from onspec.reach.axes import LARGEST_VALUE, TubeAxes, shaped
 from onspec.reach.certificate import probability
 from onspec.sets.ellipsoids import Ellipsoids
+
+FORECASTER = "onspec_forecaster"  # the key in the provenance of a predicted tube
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,7 +25,7 @@ class Tube:
 
     With confidence 1 - beta, a new run from the distribution that the tube was certified on stays inside at
     every step with probability at least 1 - epsilon. Make one with `fit_tube`, `sample_tube`, `load_tube`
-    or `Tube.from_ellipsoids`. A copy with other times, centres or shapes has no certificate.
+    or `Tube.from_ellipsoids`. A copy with other times, centres, shapes or blocks has no certificate.
     """
 
     times: Floats
@@ -72,28 +74,28 @@ class Tube:
         if not isinstance(departure, bool | np.bool_):
             raise OnspecError("departure must be true or false.")
         if step_epsilons is not None:
-            step_epsilons = _array("step_epsilons", step_epsilons, (steps,))
+            step_epsilons = shaped("step_epsilons", step_epsilons, (steps,))
             if step_epsilons.min() < 0 or step_epsilons.max() > 1:
                 raise OnspecError("step_epsilons must lie between 0 and 1.")
         return cls(
             axes.times,
             axes.names,
-            _array("centers", centers, (steps, dims)),
-            _valid_shapes(_array("shapes", shapes, (steps, dims, dims), 1e50 * LARGEST_VALUE**2), axes),
+            shaped("centers", centers, (steps, dims)),
+            _valid_shapes(shaped("shapes", shapes, (steps, dims, dims), 1e50 * LARGEST_VALUE**2), axes),
             axes.block_names,
             axes.angle_names,
             bool(departure),
             None if epsilon is None else probability("epsilon", epsilon, closed=True),
             None if beta is None else probability("beta", beta, closed=True),
             step_epsilons,
-            _as_json({} if provenance is None else provenance),
+            provenance_text({} if provenance is None else provenance),
         )
 
     def __post_init__(self) -> None:
-        seal: tuple[Any, ...] = (self.epsilon, self.departure, self.times, self.centers, self.shapes)
-        if self._seal and self._seal[0] == self.epsilon and not all(map(np.array_equal, seal, self._seal)):
+        sets = (self.departure, self.times, self.centers, self.shapes), (self.names, self.blocks, self.angles)
+        if self._seal and self._seal[0] == self.epsilon and not _are_the_same(sets, self._seal[1]):
             vars(self).update(epsilon=None, beta=None, step_epsilons=None)
-        vars(self)["_seal"] = (self.epsilon, *seal[1:])
+        vars(self)["_seal"] = self.epsilon, sets
         for array in (self.times, self.centers, self.shapes, self.step_epsilons):
             if array is not None:
                 array.flags.writeable = False
@@ -123,7 +125,7 @@ class Tube:
     @cached_property
     def _forecaster(self) -> str | None:
         """What names the forecaster that predicted this tube, if one did. Its tubes share one beta."""
-        name = self.provenance.get("onspec_forecaster")
+        name = self.provenance.get(FORECASTER)
         return None if name is None else str(name)
 
     @cached_property
@@ -145,11 +147,13 @@ class Tube:
         return as_html(self)
 
 
-def _array(what: str, values: ArrayLike, shape: tuple[int, ...], largest: float = LARGEST_VALUE) -> Floats:
-    array = finite(what, values, largest)
-    if array.shape != shape:
-        raise OnspecError(f"{what}: the shape is {array.shape}, but the times and names call for {shape}.")
-    return np.array(array, order="C")
+def _are_the_same(one: tuple[Any, Any], other: tuple[Any, Any]) -> bool:
+    """Of two tubes' arrays and layouts. The names themselves may differ."""
+
+    def pattern(names: Sequence[str], blocks: Sequence[Sequence[str]], angles: Sequence[str]) -> object:
+        return [[name in group for name in names] for group in (*blocks, angles)]
+
+    return all(map(np.array_equal, one[0], other[0])) and pattern(*one[1]) == pattern(*other[1])
 
 
 def _valid_shapes(shapes: Floats, axes: TubeAxes) -> Floats:
@@ -177,7 +181,7 @@ def _valid_shapes(shapes: Floats, axes: TubeAxes) -> Floats:
     return (shapes + shapes.swapaxes(1, 2)) / 2
 
 
-def _as_json(provenance: object) -> str:
+def provenance_text(provenance: object) -> str:
     try:
         if isinstance(provenance, Mapping):
             return json.dumps(dict(provenance), allow_nan=False, default=lambda value: value.tolist())
