@@ -7,14 +7,32 @@ from onspec.errors import OnspecError
 
 if TYPE_CHECKING:
     from onspec.logic import Atom, Expression, Formula, Robustness, Verdict, norm, parse, signal
-    from onspec.reach import Tube, fit_tube, load_tube, runs_needed, sample_tube
+    from onspec.reach import (
+        Forecaster,
+        Tube,
+        fit_forecaster,
+        fit_tube,
+        load_forecaster,
+        load_tube,
+        runs_needed,
+        sample_tube,
+    )
     from onspec.views.plot import plot
 else:
     __getattr__ = on_first_use(
         __name__,
         {
             "logic": ("Atom", "Expression", "Formula", "Robustness", "Verdict", "norm", "parse", "signal"),
-            "reach": ("Tube", "fit_tube", "load_tube", "runs_needed", "sample_tube"),
+            "reach": (
+                "Forecaster",
+                "Tube",
+                "fit_forecaster",
+                "fit_tube",
+                "load_forecaster",
+                "load_tube",
+                "runs_needed",
+                "sample_tube",
+            ),
             "views.plot": ("plot",),
         },
     )
@@ -22,12 +40,15 @@ else:
 __all__ = [
     "Atom",
     "Expression",
+    "Forecaster",
     "Formula",
     "OnspecError",
     "Robustness",
     "Tube",
     "Verdict",
+    "fit_forecaster",
     "fit_tube",
+    "load_forecaster",
     "load_tube",
     "norm",
     "parse",
