@@ -12,6 +12,8 @@ ROWS = [f"{run},{time},{x},{y}" for run in range(24) for time, (x, y) in zip(TIM
 TEXT = "\n".join([HEADER, *ROWS]) + "\n"
 TRAINING, HELD_OUT = np.split(np.random.default_rng(0).permutation(24), 2)
 
+pytestmark = pytest.mark.filterwarnings("ignore:This certificate promises nothing")
+
 
 @pytest.fixture
 def fit(command, tmp_path, monkeypatch):
@@ -90,9 +92,8 @@ def test_a_short_training_run_ends_the_tube_but_a_short_held_out_run_is_a_miss(f
     assert "count as misses: 1" in caplog.text
 
 
-def test_copied_runs_are_pointed_out(fit, caplog):
-    fit(TEXT + "\n".join(f"copy{row}" for row in ROWS))
-    assert "24 of the runs repeat others" in caplog.text
+def test_copied_runs_are_pointed_out(fit):
+    assert "24 of the runs repeat others" in fit(TEXT + "\n".join(f"copy{row}" for row in ROWS)).err
 
 
 def test_a_blank_cell_is_bridged_only_on_request(fit):
@@ -174,3 +175,68 @@ def test_the_nine_vanttec_runs_get_an_honest_answer(command, recordings, tmp_pat
     assert refused.status == 2
     assert "810 in all" in weak.err
     assert "810 in all" in refused.err
+
+
+def long_table(header, rows):
+    return "\n".join([header, *(",".join(map(str, row)) for row in rows)]) + "\n"
+
+
+def test_a_column_that_names_the_runs_is_no_dimension(fit, command, tmp_path):
+    (tmp_path / "runs").mkdir()
+    for run, values in enumerate(RUNS):
+        rows = [(time, 7 * run, x) for time, x in zip(TIMES, values[:, 0], strict=True)]
+        (tmp_path / "runs" / f"p{run}.csv").write_text(long_table("time,id,x", rows))
+    assert command("fit", "runs", "-o", "tube.json", "--json").json["names"] == ["x"]
+
+
+def batches(bias, count=4, trials=45):
+    """Trial numbers start again in each batch, on one clock."""
+    rng = np.random.default_rng(0)
+    rows = [
+        (f"s{batch}", trial, 1000 * batch + 10 * trial + time, round(bias * batch + rng.normal(), 4))
+        for batch, trial, time in np.ndindex(count, trials, 3)
+    ]
+    return long_table("batch,trial,time,y", rows)
+
+
+@pytest.mark.parametrize("prefix", ["s", ""])
+def test_trials_that_are_numbered_anew_in_each_batch_are_not_merged(prefix, fit):
+    outcome = fit(batches(0).replace("\ns", f"\n{prefix}"), "--beta", 0.05, "--json")
+    assert outcome.json["training_runs"] + outcome.json["holdout_runs"] == 180
+    assert (outcome.json["names"], outcome.json["times"]) == (["y"], [0, 1, 2])
+    assert "cluster" not in outcome.err
+
+
+def test_runs_that_cluster_are_pointed_out_and_can_be_held_out_by_group(fit):
+    assert "--group batch" in fit(batches(1), "--beta", 0.05).err
+    outcome = fit(batches(1), "--beta", 0.05, "--group", "batch", "--json")
+    assert (outcome.json["training_runs"], outcome.json["holdout_groups"]) == (90, 2)
+    assert outcome.json["epsilon"] >= 1 - 0.05**0.5 - 1e-9
+
+
+def test_an_array_of_runs_needs_only_its_names_and_its_step(fit, command):
+    np.save("runs.npy", RUNS)
+    assert "--signals" in command("fit", "runs.npy", "-o", "tube.json").err
+    assert command("fit", "runs.npy", "-o", "tube.json", "--signals", "x,y", "--step", 0.5).status == 0
+    assert is_the_tube_of(RUNS)
+
+
+def test_short_runs_are_left_out_on_request_and_the_certificate_is_said_to_exclude_them(fit):
+    text = TEXT + "".join(f"short{run},0,{run},0\nshort{run},0.5,1,1\n" for run in range(3))
+    assert "--drop-short" in fit(text, "--horizon", 1.5).err
+    outcome = fit(text, "--horizon", 1.5, "--drop-short")
+    assert "3 of the 27 runs" in outcome.err
+    assert "only about runs that last that long" in outcome.err
+    assert is_the_tube_of(RUNS)
+
+
+def test_a_folder_of_like_files_gives_the_tube_of_its_runs_and_places_an_error(fit, command, tmp_path):
+    (tmp_path / "runs").mkdir()
+    for run, values in enumerate(RUNS):
+        header, columns = ("time,y,x", values[:, ::-1]) if run == 12 else ("time,x,y", values)
+        text = long_table(header, np.column_stack([TIMES, columns]))
+        (tmp_path / "runs" / f"run{run}.csv").write_text(text.strip() if run % 2 else text)
+    assert command("fit", "runs", "-o", "tube.json").status == 0
+    assert is_the_tube_of(RUNS)
+    (tmp_path / "runs" / "run17.csv").write_text("time,x,y\n0,1,1\n0.5,,1\n")
+    assert "run17.csv, line 3: x is blank" in command("fit", "runs", "-o", "tube.json").err

@@ -1,29 +1,15 @@
-"""`onspec fit`: a certified tube from any system's runs."""
+"""`onspec fit`: a certified tube, or a forecaster, from any system's runs."""
 
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from onspec.cli.options import (
-    EMPTY_EPSILON,
-    WEAK_EPSILON,
-    AsJson,
-    Beta,
-    Columns,
-    Dates,
-    Decimal,
-    Encoding,
-    Report,
-    Seed,
-)
+from onspec.cli.options import AsJson, Columns, Dates, Decimal, Encoding, Report, Seed
 from onspec.cli.output import print_json, print_table, say, warn
 
 if TYPE_CHECKING:
-    from onspec.reach import Tube
-
-_USEFUL = 0.05
+    from onspec.reach import Forecaster, Tube
 
 
 def fit(
@@ -31,7 +17,7 @@ def fit(
         list[Path],
         typer.Argument(help="A long table (run, time, signals), or a folder or files of one run each."),
     ],
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="TUBE", help="The tube file to write.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")],
     signals: Annotated[
         list[str] | None, typer.Option(metavar="A,B,...", help="The signals. Default: every numeric column.")
     ] = None,
@@ -43,13 +29,33 @@ def fit(
         list[str] | None, typer.Option(metavar="NAME", help="A signal that wraps at a full turn. Repeatable.")
     ] = None,
     epsilon: Annotated[
-        float | None, typer.Option(help="Scale the sets to this miss probability. Default: enclose the runs.")
+        float | None,
+        typer.Option(
+            help="Scale the sets to this miss probability. Default: enclose the runs; 0.1 with --history."
+        ),
     ] = None,
-    beta: Beta = 1e-9,
+    beta: Annotated[
+        float | None,
+        typer.Option(help="The chance that the certificate is wrong. Default: 1e-9; 0.05 with --history."),
+    ] = None,
     holdout: Annotated[float, typer.Option(help="Share, or number, of runs kept for certifying.")] = 0.5,
+    group: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Hold out whole groups: by a column, or by file, folder or day."),
+    ] = None,
     step: Annotated[float | None, typer.Option(help="Seconds between steps. Default: as recorded.")] = None,
     horizon: Annotated[
         float | None, typer.Option(help="Seconds to cover. Default: the shortest training run.")
+    ] = None,
+    drop_short: Annotated[
+        bool, typer.Option("--drop-short", help="Leave out the runs that end before --horizon.")
+    ] = False,
+    history: Annotated[
+        float | None, typer.Option(help="Make a forecaster, which reads this many seconds of the past.")
+    ] = None,
+    plane: Annotated[
+        list[str] | None,
+        typer.Option(metavar="X,Y", help="A forecaster's coordinates that turn with the travel. Repeatable."),
     ] = None,
     bridge_gaps: Annotated[
         bool, typer.Option("--bridge-gaps", help="Interpolate across blank cells.")
@@ -62,38 +68,50 @@ def fit(
     as_json: AsJson = False,
     report: Report = None,
 ) -> None:
-    """Fit a tube to a system's runs, and certify it on runs held out."""
+    """Fit a tube or a forecaster to a system's runs, and certify it on runs held out."""
     from onspec.files.atomic import check_outputs
-    from onspec.files.table import TableOptions
+    from onspec.files.options import TableOptions
     from onspec.files.text import collected_notices
-    from onspec.reach.alignment import aligned_tube
-    from onspec.reach.axes import TubeAxes
-    from onspec.reach.fit import FitSettings
-    from onspec.reach.recorded import read_runs, run_files
+    from onspec.reach.recorded.fit import FitRequest, forecaster_from_files, tube_from_files
+    from onspec.reach.recorded.folders import run_files
 
-    files = run_files(samples)
-    check_outputs({"tube": output, "report": report}, files)
-    options = TableOptions.from_flags(column, dates, encoding, decimal)
-    with collected_notices() as of_files:
-        runs, names = read_runs(files, options, _names(signals), _names(angle), bridge_gaps)
-    blocks = [_names([flag]) for flag in block or ()]
-    blocks.append([name for name in names if name not in _names(block)])
-    untimed = TubeAxes.of([0], names, blocks, _names(angle))
-    settings = FitSettings.of(
-        untimed, len(runs), int(holdout) if holdout.is_integer() else holdout, epsilon, beta, seed
+    request = FitRequest(
+        files=run_files(samples),
+        options=TableOptions.from_flags(column, dates, encoding, decimal),
+        signals=_names(signals),
+        blocks=[_names([flag]) for flag in block or ()],
+        angles=_names(angle),
+        planes=[_names([flag]) for flag in plane or ()],
+        group=group,
+        epsilon=epsilon,
+        beta=beta,
+        holdout=int(holdout) if holdout.is_integer() else holdout,
+        step=step,
+        history=history,
+        horizon=horizon,
+        bridge_gaps=bridge_gaps,
+        drop_short=drop_short,
+        seed=seed,
     )
-    with warnings.catch_warnings(record=True) as caught, collected_notices() as of_runs:
-        warnings.simplefilter("always", UserWarning)
-        tube, held_out = aligned_tube(
-            runs, settings, step, horizon, {"sources": [file.name for file in files]}
-        )
-    tube.save(output)
-    cautions = [str(warning.message) for warning in caught] + _weakness(tube)
-    if report:
-        from onspec.views.plot import write_tube_report
+    check_outputs({"tube" if history is None else "forecaster": output, "report": report}, request.files)
+    if history is None:
+        with collected_notices() as notices:
+            tube, held_out, cautions = tube_from_files(request)
+        tube.save(output)
+        if report:
+            from onspec.views.plot import write_tube_report
 
-        write_tube_report(report, tube, held_out, cautions + of_runs + of_files)
-    _show(tube, output, as_json)
+            write_tube_report(report, tube, held_out, cautions + notices)
+        _show_tube(tube, output, as_json)
+    else:
+        with collected_notices() as notices:
+            forecaster, runs, cautions = forecaster_from_files(request)
+        forecaster.save(output)
+        if report:
+            from onspec.views.forecast import write_forecaster_report
+
+            write_forecaster_report(report, forecaster, runs, cautions + notices)
+        _show_forecaster(forecaster, output, as_json)
     for caution in cautions:
         warn(caution)
 
@@ -102,21 +120,7 @@ def _names(flags: list[str] | None) -> list[str]:
     return [name.strip() for flag in flags or () for name in flag.split(",") if name.strip()]
 
 
-def _weakness(tube: "Tube") -> list[str]:
-    from onspec.reach.fit import runs_advice
-
-    epsilon, beta, counts = tube.epsilon or 0, tube.beta or 0, tube.provenance
-    if beta > 0.5:
-        return [
-            f"--beta is the chance that the certificate is wrong, so its confidence is only {1 - beta:g}."
-        ]
-    if epsilon < WEAK_EPSILON or counts["target_epsilon"] is not None:
-        return []
-    verdict = "This certificate promises nothing." if epsilon > EMPTY_EPSILON else "This certificate is weak."
-    return [f"{verdict} {runs_advice(_USEFUL, beta)} With that many, ask for it: --epsilon {_USEFUL}."]
-
-
-def _show(tube: "Tube", output: Path, as_json: bool) -> None:
+def _show_tube(tube: "Tube", output: Path, as_json: bool) -> None:
     from onspec.reach.display import evidence, guarantee, outline, step_table
 
     if as_json:
@@ -126,3 +130,16 @@ def _show(tube: "Tube", output: Path, as_json: bool) -> None:
     print_table(*step_table(tube), title=f"Wrote {output}: {outline(tube)}")
     say(evidence(tube))
     say(guarantee(tube))
+
+
+def _show_forecaster(forecaster: "Forecaster", output: Path, as_json: bool) -> None:
+    from onspec.reach.forecast.display import evidence, guarantee, horizon_table, outline
+
+    if as_json:
+        keys = ("epsilon", "beta", "names", "step", "history", "horizon")
+        fields = {key: getattr(forecaster, key) for key in keys}
+        print_json({"output": str(output), **fields, **forecaster.provenance})
+        return
+    print_table(*horizon_table(forecaster), title=f"Wrote {output}: {outline(forecaster)}")
+    say(evidence(forecaster))
+    say(guarantee(forecaster))

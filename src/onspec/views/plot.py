@@ -93,12 +93,12 @@ def _draw_tubes(
         lower, upper = box_bounds(tube._sets)
         for dim, name in enumerate(tube.names):
             panel = axes[bool(plane) + names.index(name)]
-            _draw_band(panel, tube.times, lower[:, dim], upper[:, dim], colour)
+            draw_band(panel, tube.times, lower[:, dim], upper[:, dim], colour)
             for path, path_colour in paths:
                 panel.plot(tube.times, path[:, :, dim], color=path_colour, lw=0.5, alpha=0.6, rasterized=True)
             panel.set(xlabel="time [s]", ylabel=plain(name))
         if plane:
-            _draw_plane(axes[0], tube, plane, paths, colour)
+            draw_plane(axes[0], tube, plane, paths, colour)
         axes[0].plot([], [], color=colour, label=plain(label))
     if len(tubes) > 1:
         axes[0].legend()
@@ -116,7 +116,7 @@ def _paths(tube: Tube, runs: ArrayLike) -> list[tuple[Floats, str]]:
     return list(zip(shown - 2 * np.pi * turns, colours, strict=True))
 
 
-def _draw_plane(
+def draw_plane(
     axes: Axes, tube: Tube, plane: Sequence[str], paths: list[tuple[Floats, str]], colour: str
 ) -> None:
     """Outlines of the sets' shadows, through the farthest point of each set in many directions."""
@@ -171,13 +171,13 @@ def _draw_robustness(axes: Axes, signal: Robustness, title: str, colour: str) ->
     low, high = bounds[np.isfinite(bounds)].min(), bounds[np.isfinite(bounds)].max()
     margin = 0.12 * (high - low) or 1.0
     edges = (low - 2 * margin, high + 2 * margin)
-    _draw_band(axes, signal.times, np.clip(signal.lower, *edges), np.clip(signal.upper, *edges), colour)
+    draw_band(axes, signal.times, np.clip(signal.lower, *edges), np.clip(signal.upper, *edges), colour)
     axes.axhline(0, color="black", lw=0.8)
     axes.set(ylim=(low - margin, high + margin), ylabel="robustness")
     axes.set_title(plain(textwrap.shorten(title, 110, placeholder=" ...")), loc="left", fontsize="medium")
 
 
-def _draw_band(axes: Axes, times: Floats, lower: Floats, upper: Floats, colour: str) -> None:
+def draw_band(axes: Axes, times: Floats, lower: Floats, upper: Floats, colour: str) -> None:
     """A long signal is thinned to the extremes of each stretch, so that no dip is lost."""
     starts = np.arange(0, len(times), -(-len(times) // _MOST_POINTS))
     times, lower, upper = (

@@ -1,47 +1,32 @@
 """Recorded runs brought onto one grid of times, and their tube."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from onspec._arrays import Floats
+from onspec._arrays import Bools, Floats, Ints
 from onspec.errors import OnspecError
 from onspec.files.stamps import EARLIEST
 from onspec.files.text import notice
 from onspec.reach.axes import MAX_SHAPE_ENTRIES, TubeAxes
-from onspec.reach.fit import FitSettings, StoredRuns, certified_tube, notice_copies
+from onspec.reach.fit import FitSettings, StoredRuns, certified_tube
+from onspec.reach.forecast.histories import at_times
+from onspec.reach.independence import warn_of_dependence
+from onspec.reach.recorded.runs import Run, labels_of
 from onspec.reach.tube import Tube
 
-_MOST_VALUES = 200_000_000
+MOST_VALUES = 200_000_000
 _LONG_GAP = 10  # usual steps
 _NOISE = 1e-6  # seconds
 
 
-@dataclass(frozen=True)
-class Run:
-    """values (rows, D) at increasing seconds (rows,)."""
-
-    name: str
-    seconds: Floats
-    values: Floats
-
-    @cached_property
-    def elapsed(self) -> Floats:
-        """Seconds since the first row, without the noise of the subtraction."""
-        start = float(self.seconds[0])
-        return np.round(self.seconds - start, 6 if start >= EARLIEST else 9)
-
-    @property
-    def duration(self) -> float:
-        return float(self.elapsed[-1])
-
-
 def aligned_tube(
     runs: Sequence[Run],
+    subjects: Ints,
     settings: FitSettings,
     step: float | None,
     horizon: float | None,
@@ -51,9 +36,6 @@ def aligned_tube(
 
     Only the training runs choose the times, so a held-out run may end early, and that is a miss.
     """
-    for flag, value in (("--step", step), ("--horizon", horizon)):
-        if value is not None and not 0 < value < math.inf:
-            raise OnspecError(f"{flag} {value}: give a positive number of seconds.")
     order = settings.shuffled_runs()
     training = [runs[index] for index in order[: settings.training]]
     end = _end(runs, training, horizon)
@@ -63,10 +45,35 @@ def aligned_tube(
     samples = _resampled(runs, axes)
     _notice_timing(runs, axes.times)
     _notice_wraps(runs, axes)
-    notice_copies(samples)
+    warn_of_dependence(samples[:, :, None], subjects, labels_of(runs) if settings.by_group is None else {})
     tube = certified_tube(StoredRuns(samples[:, :, None], order), replace(settings, axes=axes), provenance)
     held_out = samples[order[settings.training :]]
     return tube, held_out[~np.isnan(held_out[:, -1, 0])]
+
+
+def lasting(runs: Sequence[Run], horizon: float | None) -> list[Run]:
+    """The runs that last through the horizon. The certificate is then about such runs alone."""
+    if horizon is None:
+        raise OnspecError("--drop-short leaves out the runs that end before --horizon. Give that too.")
+    kept = [run for run in runs if horizon <= run.duration + _NOISE]
+    if not kept:
+        raise OnspecError(
+            f"--horizon {horizon:g}: the longest run lasts {max(run.duration for run in runs):g} s."
+        )
+    if len(kept) < len(runs):
+        warnings.warn(
+            f"{len(runs) - len(kept):,} of the {len(runs):,} runs end before {horizon:g} s and are left out. "
+            "The certificate is only about runs that last that long. If the others ended because something "
+            "went wrong, it says nothing of that.",
+            stacklevel=2,
+        )
+    return kept
+
+
+def on_steps(run: Run, step: float, angles: Bools, longest_gap: float) -> Floats:
+    """The run at even steps from its first row, with NaN inside a gap."""
+    times = np.arange(math.floor(run.duration / step + 1e-3) + 1, dtype=float) * step
+    return at_times(run.elapsed, run.values, times, angles, longest_gap, 1e-3 * step)
 
 
 def _end(runs: Sequence[Run], training: Sequence[Run], horizon: float | None) -> float:
@@ -74,7 +81,8 @@ def _end(runs: Sequence[Run], training: Sequence[Run], horizon: float | None) ->
     longest = max(run.duration for run in runs)
     if horizon and horizon > shortest.duration + _NOISE:
         raise OnspecError(
-            f"{shortest.name}: lasts {shortest.duration:g} s, less than --horizon {horizon:g}. Shorten that."
+            f"{shortest.name}: lasts {shortest.duration:g} s, less than --horizon {horizon:g}. Shorten that, "
+            "or leave out the runs that end sooner with --drop-short."
         )
     if not horizon and shortest.duration < 0.99 * longest:
         notice(
@@ -89,9 +97,9 @@ def _common_times(training: Sequence[Run], step: float | None, end: float, runs:
     first, *others = (run.elapsed[run.elapsed <= end + _NOISE] for run in training)
     as_recorded = step is None and all(np.array_equal(own, first) for own in others)
     if step is None and not as_recorded:
-        step = float(f"{_usual_step(training):.2g}")
+        step = float(f"{usual_step(training):.2g}")
     steps = len(first) if step is None else end / step + 1 + 1e-9
-    if steps >= (most := min(MAX_SHAPE_ENTRIES // dims**2, _MOST_VALUES // (runs * dims))) + 1:
+    if steps >= (most := min(MAX_SHAPE_ENTRIES // dims**2, MOST_VALUES // (runs * dims))) + 1:
         raise OnspecError(
             f"{runs:,} runs of {dims} signals can have at most {most:,} steps, and these have {steps:.6g}. "
             "Give a longer --step, a shorter --horizon or fewer --signals."
@@ -99,8 +107,13 @@ def _common_times(training: Sequence[Run], step: float | None, end: float, runs:
     return first if step is None else np.round(step * np.arange(math.floor(steps)), 9)
 
 
-def _usual_step(runs: Sequence[Run]) -> float:
-    return float(np.median(np.concatenate([np.diff(run.elapsed) for run in runs])))
+def usual_step(runs: Sequence[Run]) -> float:
+    steps = np.concatenate([np.diff(run.elapsed) for run in runs])
+    if not len(steps):
+        raise OnspecError(
+            "Each run has one row. Name the column that tells runs apart with --column run=NAME."
+        )
+    return float(np.median(steps))
 
 
 def _resampled(runs: Sequence[Run], axes: TubeAxes) -> Floats:
@@ -126,7 +139,7 @@ def _notice_timing(runs: Sequence[Run], times: Floats) -> None:
         )
     if len(times) > 1:
         gaps = [np.diff(run.elapsed)[run.elapsed[:-1] < times[-1]].max(initial=0) for run in runs]
-        if max(gaps) > _LONG_GAP * max(np.diff(times).max(), _usual_step(runs)):
+        if max(gaps) > _LONG_GAP * max(np.diff(times).max(), usual_step(runs)):
             name = runs[int(np.argmax(gaps))].name
             notice(f"Gaps are bridged by straight lines; the longest is {max(gaps):.3g} s, in {name}.")
 
