@@ -21,6 +21,17 @@ NO_STATUS = 15  # the navigational status "undefined"
 OWN = -1
 RADAR = -(10**9)
 _TEXT = -(2 * 10**9)
+_MOST_NAMESAKES = 100_000  # whose labels are kept
+
+
+def remember(table: dict[Any, Any], key: object, value: object, capacity: int) -> bool:
+    """Store a value, and forget the one unused for longest if the table is full. True if one was."""
+    table.pop(key, None)
+    table[key] = value
+    full = len(table) > capacity
+    if full:
+        del table[next(iter(table))]
+    return full
 
 
 def label(vessel: int) -> str:
@@ -172,10 +183,17 @@ class Ledger:
     ignored: Counter[str] = field(default_factory=Counter)
     names: dict[int, str] = field(default_factory=dict)  # from anyone with a transmitter: show as text only
     labels: dict[int, str] = field(default_factory=dict)  # of ids that are text
+    wordings: dict[int, tuple[str, str]] = field(default_factory=dict)  # event and reason of notices, by key
     assumptions: list[str] = field(default_factory=list)
 
     def label(self, vessel: int) -> str:
         return self.labels.get(vessel) or label(vessel)
+
+    def namesake(self, vessel: int, number: int, mark: str = "#") -> int:
+        """An id for one more ship that goes by the id of `vessel`, shown as in 219000001#2."""
+        text = f"{self.label(vessel)}{mark}{number}"
+        remember(self.labels, namesake := vessel_id(text), text, max(len(self.labels), _MOST_NAMESAKES))
+        return namesake
 
     def assume(self, sentence: str) -> None:
         if sentence not in self.assumptions:

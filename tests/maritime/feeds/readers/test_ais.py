@@ -73,7 +73,7 @@ def test_a_broken_line_between_good_ones_is_one_skipped(read, line, reason):
 
 def test_base_stations_aids_and_aircraft_are_not_vessels(read):
     others = [encoded(type=message, mmsi=219000009, lat=55, lon=12)[0] for message in (4, 9, 21)]
-    others += [position(mmsi) for mmsi in (2190047, 111219500, 992191234)]
+    others += [position(mmsi, sog=0) for mmsi in (2190047, 111219500, 992191234)]
     reports, ledger = read(at_start(GOOD[0], *others))
     assert list(reports.vessel) == [219000001]
     assert ledger.summary()["ignored"] == {"not_a_vessel": 6}

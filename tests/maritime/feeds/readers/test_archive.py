@@ -99,7 +99,7 @@ def test_ten_times_the_rows_are_sorted_in_about_the_same_memory(tmp_path, small_
     def peak(pieces):
         def rows(_):
             for vessel in range(pieces):
-                yield make_rows(10_000, time=np.arange(10_000), kind=TARGET, vessel=vessel, lat=0, lon=0)
+                yield make_rows(10_000, time=np.arange(10_000), kind=TARGET, vessel=vessel, lat=1, lon=0)
 
         monkeypatch.setattr(decoding, "_read", rows)
         tracemalloc.start()

@@ -34,7 +34,7 @@ def test_every_recording_is_read_without_flags(read, recordings, name, positions
     )
     # The counts include the few transmitters whose MMSI is not a vessel's.
     assert 0.998 * positions <= ledger.reports + unusable <= positions
-    assert ledger.reports > 0.9 * positions
+    assert ledger.reports >= 0.9 * positions
     assert set(reports.time.astype("datetime64[s]").astype("datetime64[D]").astype(str)) == {day}
     assert reports.own.any() == has_own
     assert "disagree" not in "".join(ledger.remarks())

@@ -5,19 +5,21 @@ import re
 
 from pyais.bit_vector import bit_vector
 
+from onspec.maritime.feeds.readers.notices import Notices
 from onspec.maritime.feeds.readers.rows import (
     HULL,
+    REPEATED,
+    STATION,
     TARGET,
     UNSOUND,
     WITHHELD,
     Row,
     from_compass,
     is_vessel,
-    remember,
 )
-from onspec.maritime.feeds.reports import KNOT, NO_STATUS, Ignore, Ledger, Sender, Skip
+from onspec.maritime.feeds.reports import KNOT, NO_STATUS, Ignore, Ledger, Sender, Skip, remember
 
-_ARMOUR = re.compile(r"[0-W`-w]{1,200}")
+ARMOUR = re.compile(r"[0-W`-w]{1,1000}")
 _MOST_OPEN_MESSAGES = 256
 _FRAGMENT_LIFE = 500  # sentences; a later part could belong to another message with the same number
 
@@ -25,8 +27,12 @@ _FRAGMENT_LIFE = 500  # sentences; a later part could belong to another message 
 _MOTION = {1: 50, 2: 50, 3: 50, 18: 46, 19: 46}
 _NAME = {5: 112, 19: 143, "A": 40}
 _HULL = {5: 240, 19: 271, "B": 132}
-_LEAST_BITS = {1: 168, 2: 168, 3: 168, 18: 168, 19: 312, 5: 420, "A": 160, "B": 162}
+_LEAST_BITS = {1: 168, 2: 168, 3: 168, 18: 168, 19: 312, 27: 96, 5: 420, "A": 160, "B": 162, "inland": 160}
 _NOT_VESSELS = (4, 9, 21)  # base stations, aircraft, aids to navigation
+_INLAND = 200 << 6 | 10  # the area code and function of message 8 that gives a convoy's size
+_CLASS_A, _CLASS_B = Sender.CLASS_A.value, Sender.CLASS_B.value
+_REPEAT_MARKS = (0, REPEATED, REPEATED, 0)  # by repeat indicator; 3 is also how a sender forbids repeats
+_SAME_LENGTH = 5.0  # two messages may differ by this and mean one hull (m)
 
 
 class Fragments:
@@ -37,15 +43,19 @@ class Fragments:
         self._open: dict[tuple[str, ...], tuple[int, list[str]]] = {}
         self._sentences = 0
 
-    def join(self, fields: list[str], station: str) -> str | None:
-        """The whole payload, once the sentence with these fields completes it."""
+    def join(self, fields: list[str], station: str, group: str = "") -> str | None:
+        """The whole payload, once the sentence with these fields completes it. Tag blocks give the rest."""
         self._sentences += 1
         address, count, number, sequence, channel, payload = fields[:6]
         if count == number == "1":
             return payload
-        key = address, count, sequence, channel, station
+        key: tuple[str, ...] = address, count, sequence, channel, group, station
         if number != "1" and key not in self._open:
-            key = *key[:-1], ""  # some networks name the station on the first part alone
+            # Networks may name the station on one part alone.
+            alike = (
+                old for old in reversed(self._open) if old[:-1] == key[:-1] and not (old[-1] and station)
+            )
+            key = next(alike, key)
         started, parts = self._open.pop(key, (self._sentences, []))
         if number != str(len(parts) + 1) or self._sentences - started > _FRAGMENT_LIFE:
             self._ledger.skipped[Skip.FRAGMENT] += len(parts) + (number != "1")
@@ -65,40 +75,66 @@ class Fragments:
         self._open.clear()
 
 
-def decode_payload(payload: str, fill: int) -> tuple[Row | Skip | Ignore, str]:
-    """A message's row, or why it has none; and the vessel's name if it gives one."""
-    if not _ARMOUR.fullmatch(payload):
-        return Skip.UNREADABLE, ""
-    bits = bit_vector(payload.encode(), fill)
-    header = bits.get(0, 38)
-    message, mmsi = header >> 32, header & 0x3FFF_FFFF
-    layout = "AB??"[bits.get(38, 2)] if message == 24 else message
-    if len(payload) < 7:  # too short to say what it is
-        return Skip.FRAGMENT, ""
-    if layout not in _LEAST_BITS:
-        return Ignore.NOT_A_VESSEL if message in _NOT_VESSELS else Ignore.OTHER_MESSAGE, ""
-    if 6 * len(payload) < _LEAST_BITS[layout]:
-        return Skip.FRAGMENT, ""
-    if not is_vessel(mmsi):
-        return Ignore.NOT_A_VESSEL, ""
-    name = bits.get_str(_NAME[layout], 120).partition("@")[0].strip() if layout in _NAME else ""
-    radius = 0.0
-    if layout in _HULL and mmsi // 10**7 != 98:  # a ship's tender gives its mother's MMSI there
-        at = _HULL[layout]
-        along, across = (bits.get(at, 9), bits.get(at + 9, 9)), (bits.get(at + 18, 6), bits.get(at + 24, 6))
-        radius = math.hypot(max(along), max(across))
-    if message not in _MOTION:
-        return Row(HULL, mmsi, radius=radius), name
-    return _position(bits, message, mmsi, radius), name
+class Messages:
+    """Decodes payloads, and notes the names in the ledger. It remembers about `capacity` vessels."""
+
+    def __init__(self, ledger: Ledger, notices: Notices, capacity: int) -> None:
+        self._ledger, self._notices, self._capacity = ledger, notices, capacity
+        # By MMSI, length and radius (m): about the antenna, and of an inland convoy.
+        self._hulls: dict[int, tuple[float, float]] = {}
+        self._convoys: dict[int, tuple[float, float]] = {}
+
+    def decode(self, payload: str, fill: int) -> Row | Skip | Ignore:
+        """A message's row, or why it has none. A position that is not available is NaN."""
+        if not ARMOUR.fullmatch(payload):
+            return Skip.UNREADABLE
+        if len(payload) < 7:  # too short to say what it is
+            return Skip.FRAGMENT
+        bits = bit_vector(payload.encode(), fill)
+        header = bits.get(0, 42)
+        message, mmsi = header >> 36, header >> 4 & 0x3FFF_FFFF
+        layout = "AB??"[header >> 2 & 3] if message == 24 else message
+        if message == 8 and bits.get(40, 16) == _INLAND:
+            layout = "inland"
+        if layout not in _LEAST_BITS:
+            return Ignore.NOT_A_VESSEL if message in _NOT_VESSELS else Ignore.OTHER_MESSAGE
+        if 6 * len(payload) < _LEAST_BITS[layout]:
+            return Skip.FRAGMENT
+        if layout in _NAME and (name := bits.get_str(_NAME[layout], 120).partition("@")[0].strip()):
+            remember(self._ledger.names, mmsi, name, self._capacity)
+        radius = self._radius(bits, layout, mmsi) if layout in _HULL or layout == "inland" else 0.0
+        marks = _REPEAT_MARKS[header >> 34 & 3] | (0 if is_vessel(mmsi) else STATION)
+        if message in _MOTION:
+            return _position(bits, message, mmsi, radius, header & 15, marks)
+        return _long_range(bits, mmsi, marks) if message == 27 else Row(HULL, mmsi, radius=radius)
+
+    def _radius(self, bits: bit_vector, layout: int | str, mmsi: int) -> float:
+        """The reach of the hull, or of the convoy where that is longer. 0 is unknown."""
+        if layout == "inland":
+            length, beam = bits.get(104, 13) / 10, bits.get(117, 10) / 10
+            if length <= 800 and beam <= 100:  # the antenna may be at any corner
+                remember(self._convoys, mmsi, (length, math.hypot(length, beam)), self._capacity)
+        elif mmsi // 10**7 != 98:  # a ship's tender gives its mother's MMSI there
+            at = _HULL[layout]
+            bow, stern, sides = bits.get(at, 9), bits.get(at + 9, 9), divmod(bits.get(at + 18, 12), 64)
+            if bow == stern == 511:
+                self._notices.tell(
+                    "hull_doubted", "her hull is given as 1,022 m, which is not believed", mmsi
+                )
+            else:
+                hull = bow + stern, math.hypot(max(bow, stern), max(sides))
+                remember(self._hulls, mmsi, hull, self._capacity)
+        (length, radius), convoy = self._hulls.get(mmsi, (0, 0.0)), self._convoys.get(mmsi, (0, 0.0))
+        return convoy[1] if not radius or convoy[0] > length + _SAME_LENGTH else radius
 
 
-def _position(bits: bit_vector, message: int, mmsi: int, radius: float) -> Row | Skip:
+def _position(bits: bit_vector, message: int, mmsi: int, radius: float, status: int, marks: int) -> Row:
     """From the bits of speed (10), accuracy (1), lon (28), lat (27), course (12), heading (9), second (6)."""
     motion = bits.get(_MOTION[message], 93)
     lon = ((motion >> 54 & 0xFFF_FFFF ^ 0x800_0000) - 0x800_0000) / 600_000
     lat = ((motion >> 27 & 0x7FF_FFFF ^ 0x400_0000) - 0x400_0000) / 600_000
     if abs(lat) > 90 or abs(lon) > 180:
-        return Skip.NO_POSITION
+        return Row(TARGET, mmsi, marks=marks)
     speed, course, heading, second = motion >> 83, motion >> 15 & 0xFFF, motion >> 6 & 0x1FF, motion & 0x3F
     return Row(
         TARGET,
@@ -110,7 +146,28 @@ def _position(bits: bit_vector, message: int, mmsi: int, radius: float) -> Row |
         from_compass(heading) if heading < 360 else math.nan,
         radius,
         second if second < 60 else math.nan,
-        Sender.CLASS_A if message < 18 else Sender.CLASS_B,
-        bits.get(38, 4) if message < 18 else NO_STATUS,
-        UNSOUND if second > 60 else 0,
+        _CLASS_A if message < 18 else _CLASS_B,
+        status if message < 18 else NO_STATUS,
+        marks | UNSOUND if second > 60 else marks,  # manual input, dead reckoning, or positioning inoperative
+    )
+
+
+def _long_range(bits: bit_vector, mmsi: int, marks: int) -> Row:
+    """Message 27, which has tenths of minutes, whole knots and whole degrees."""
+    lon = ((bits.get(44, 18) ^ 0x2_0000) - 0x2_0000) / 600
+    lat = ((bits.get(62, 17) ^ 0x1_0000) - 0x1_0000) / 600
+    if abs(lat) > 90 or abs(lon) > 180:
+        return Row(TARGET, mmsi, marks=marks)
+    speed, course, is_late = bits.get(79, 6), bits.get(85, 9), bits.get(94, 1)
+    return Row(
+        TARGET,
+        mmsi,
+        lat,
+        lon,
+        speed * KNOT if speed < 63 else WITHHELD,
+        from_compass(course) if course < 360 else WITHHELD,
+        sender=Sender.LONG_RANGE,
+        status=bits.get(40, 4),
+        marks=marks | UNSOUND * is_late,
+        resolution=185.2,
     )

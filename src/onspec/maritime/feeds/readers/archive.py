@@ -19,7 +19,7 @@ from onspec.files.text import FilePath
 from onspec.maritime.feeds.geodesy import offsets
 from onspec.maritime.feeds.readers.cleaning import Cleaner
 from onspec.maritime.feeds.readers.decoding import MOST_VESSELS, InputFile, decode
-from onspec.maritime.feeds.readers.rows import Rows
+from onspec.maritime.feeds.readers.rows import NOTICE, Rows
 from onspec.maritime.feeds.readers.sorting import Block, merge, read_block
 from onspec.maritime.feeds.reports import OWN, Ledger, Reports
 
@@ -72,7 +72,7 @@ class Traffic:
     def __init__(self, sources: Iterator[InputFile]) -> None:
         self.ledger = Ledger()
         self._sources = [self._absorb(source) for source in sources]
-        self._skipped = self.ledger.skipped.copy()
+        self._skipped, self._ignored = self.ledger.skipped.copy(), self.ledger.ignored.copy()
         self._blocks = sorted(block for source in self._sources for block in source.blocks)
         self.rows = sum(source.positions for source in self._sources)
         if not self.rows:
@@ -90,10 +90,9 @@ class Traffic:
 
     def __iter__(self) -> Iterator[Reports]:
         ledger = self.ledger
-        ledger.reports = ledger.own_fixes = ledger.vessels = ledger.derived = ledger.checked = (
-            ledger.at_odds
-        ) = 0
-        ledger.skipped = Counter(self._skipped)
+        ledger.reports = ledger.own_fixes = ledger.vessels = 0
+        ledger.derived = ledger.checked = ledger.at_odds = 0
+        ledger.skipped, ledger.ignored = Counter(self._skipped), Counter(self._ignored)
         cleaner = Cleaner(ledger, MOST_VESSELS)
         for rows in merge(self._blocks, map(self._load, self._blocks)):
             if reports := cleaner.clean(rows, self.planar):
@@ -106,6 +105,7 @@ class Traffic:
         ours.ignored.update(theirs.ignored)
         ours.names |= theirs.names
         ours.labels |= theirs.labels
+        ours.wordings |= theirs.wordings
         ours.assumptions += theirs.assumptions
         if not source.positions:
             ours.assume(f"{source.path}: has no usable position report.")
@@ -117,15 +117,18 @@ class Traffic:
             f"{count:,} {reason}" for reason, count in (summary["skipped"] | summary["ignored"]).items()
         )
         paths = ", ".join(str(source.path) for source in self._sources[:3])
+        is_nmea = all(source.is_nmea for source in self._sources)
+        unread = [reason for event, reason in self.ledger.wordings.values() if event == "unread_positions"]
         return (
-            f"{paths}: no usable position report of a vessel "
-            f"({counts.replace('_', ' ') or 'no rows'}). Give an NMEA log with AIS, or a table in degrees."
+            f"{paths}: {'is NMEA with no positions: it has ' * is_nmea}no usable position report of a vessel "
+            f"({'; '.join([counts.replace('_', ' ') or 'no rows', *unread[:3]])}). "
+            "Give an NMEA log with AIS, or a table in degrees."
         )
 
     def _load(self, block: Block) -> Rows:
         rows = read_block(block, self._sources[block.source].scratch)
         if block.source in self._own_ids:
-            rows["vessel"][rows["vessel"] == OWN] = self._own_ids[block.source]
+            rows["vessel"][(rows["vessel"] == OWN) & (rows["kind"] != NOTICE)] = self._own_ids[block.source]
         return rows
 
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 MOST_VESSELS = 1_000_000
 
-_NMEA = re.compile(r"[!$][A-Z]{2}(?:VD[MO]|RMC|GGA|GLL),|[!$][A-Z]{4,6},[^*]{0,200}\*[0-9A-Fa-f]{2}")
+_NMEA = re.compile(r"[!$][A-Z]{2}(?:VD[MO]|RMC|GGA|GLL),|[!$][A-Z0-9]{4,6},[^*]{0,200}\*[0-9A-Fa-f]{2}")
 _STATE = re.compile(r'(?:@[\d.]+ )?\s*\{.*"x"\s*:')
 _SITUATION = re.compile(rb'"(?:ownShip|own_ship)"')
 
@@ -39,6 +39,7 @@ class InputFile:
     positions: int = 0
     end: float = -np.inf
     planar: bool = False
+    is_nmea: bool = False
     has_own: bool = False
     # time, lat and lon of an own ship without an MMSI, about once a minute
     own_track: Floats = field(default_factory=lambda: np.empty((0, 3)))
@@ -71,7 +72,7 @@ def _in_runs(pieces: Iterator[Rows]) -> Iterator[Rows]:
 
 
 def _survey(rows: Rows, source: InputFile) -> None:
-    source.positions += int(np.count_nonzero(rows["kind"] != HULL))
+    source.positions += int(np.count_nonzero(rows["kind"] < HULL))
     source.end = max(source.end, float(rows["time"].max()))
     own = rows[(rows["kind"] == OWN_FIX) | (rows["kind"] == OWN_REPORT)]
     source.has_own |= len(own) > 0
@@ -121,8 +122,9 @@ def _read_log(source: InputFile, encoding: str | None) -> Iterator[Rows]:
         yield decoder.take()
     decoder.finish()
     yield decoder.take()
-    source.planar = bool(decoder.planar)
-    dated, time = decoder.instruments.has_date, decoder.clock.time(np.nan)
+    source.planar, source.is_nmea = bool(decoder.planar), not decoder.planar
+    receivers = decoder.instruments.receivers
+    dated, time = decoder.timekeeper.has_date, decoder.clock.time(np.nan)
     if decoder.stamps.unclear and not dated:
         raise OnspecError(
             f"{source.path}: dates such as {decoder.stamps.unclear!r} can be read in two orders. "
@@ -136,7 +138,7 @@ def _read_log(source: InputFile, encoding: str | None) -> Iterator[Rows]:
         )
     if zone := decoder.stamps.unknown_zone:
         source.ledger.assume(f"{source.path}: {zone} is not a known time zone, so stamps are taken as UTC.")
-    if decoder.own_unplaced and not decoder.instruments.has_own:
+    if decoder.own_unplaced and not receivers.latest:
         source.ledger.assume(f"{source.path}: the own ship has no position, so its encounters are unknown.")
-    if decoder.instruments.has_fix and not dated and time < 1e8:
+    if receivers.has_receiver and not dated and time < 1e8:
         source.ledger.assume(f"{source.path}: the log gives no date, so it is taken to start on 1970-01-01.")

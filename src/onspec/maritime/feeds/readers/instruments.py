@@ -1,182 +1,194 @@
-"""The NMEA 0183 sentences of a ship's own instruments: satellite receiver, compass and radar."""
+"""The NMEA 0183 sentences of a ship's own instruments: satellite receivers and compasses."""
 
 import math
-from datetime import UTC, datetime
-from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import pynmea2
 
-from onspec.files.stamps import DAY
-from onspec.maritime.feeds.geodesy import displaced
-from onspec.maritime.feeds.readers.rows import OWN_FIX, TARGET, Row, from_compass
-from onspec.maritime.feeds.reports import KNOT, OWN, RADAR, Ignore, Sender, Skip
+from onspec.files.stamps import EARLIEST
+from onspec.maritime.feeds.readers import fields
+from onspec.maritime.feeds.readers.notices import Notices
+from onspec.maritime.feeds.readers.receivers import Receivers
+from onspec.maritime.feeds.readers.rows import OWN_FIX, UNSOUND, Row
+from onspec.maritime.feeds.readers.timekeeper import FIXED, STATED, UNDATED, VOID
+from onspec.maritime.feeds.reports import OWN, Sender, Skip, remember
 
-SENTENCES = {name: getattr(pynmea2, name) for name in ("RMC", "GGA", "GLL", "ZDA", "VTG", "HDT", "TTM")}
+FIXES = ("RMC", "GGA", "GLL", "GNS")
+AIDS = ("VTG", "HDT", "THS", "HDG", "HDM", "OSD", "DTM")  # what fixes and radar targets are combined with
 
-_FRESH = 10.0  # how long a heading, a velocity or the own position may be combined with another sentence (s)
-_RMC_SILENCE = 3.0  # after this long without an RMC, GGA and GLL give the own position (s)
-_METRES = {"N": 1852.0, "K": 1000.0, "S": 1609.344}
+FRESH = 10.0  # how long a heading, a velocity or the own position may be combined with another sentence (s)
+_MEASURED = frozenset("ADFRP")  # modes: autonomous, differential, float and fixed RTK, precise
+_MADE_UP = frozenset("EMS")  # estimated, manual, simulated
+_GGA_MODES = dict(zip("0123456789", "NADPRFEMSD", strict=True))
+_MOST_TOPICS = 256
+_NO_VELOCITY = math.nan, math.nan
 
-Outcome = tuple[float, Row | Skip | Ignore | None]
+
+def parsed(words: list[str]) -> Any:
+    """A sentence whose fields have names."""
+    name = words[0][-3:]
+    return getattr(pynmea2, name)(words[0][:-3], name, words[1:])
+
+
+class Stamp(NamedTuple):
+    seconds: float  # Unix time, or the time of day; NaN if there is none
+    is_dated: bool
+    rank: int
+
+
+class Fix:
+    """A sentence that gives the own position or the time. Raises ValueError if it is damaged."""
+
+    def __init__(self, words: list[str]) -> None:
+        self.address, name = words[0], words[0][-3:]
+        self.velocity: tuple[float, float] | None = None
+        self.variation = math.nan
+        words, count, date = [*words, *[""] * 12], len(words), ""
+        if name == "RMC":
+            time, status, *self.place, speed, course, date, variation, side, self.mode = words[1:13]
+            self.velocity = fields.speed(speed), fields.bearing(course)
+            self.variation = fields.signed(variation, side) if variation else math.nan
+        elif name == "GLL":  # whose oldest form ends with the position
+            *self.place, time, status, self.mode = words[1:8]
+            status = status or "A"
+        else:
+            (time, *self.place, mode), status = words[1:7], "A"
+            self.mode = _GGA_MODES.get(mode[-1:], "N") if name == "GGA" else mode or "N"
+        if count < {"RMC": 10, "GLL": 5}.get(name, 7):
+            raise ValueError("cut short")
+        self.is_valid = status in ("A", "D") and (not self.mode or not _MEASURED.isdisjoint(self.mode))
+        self.stamp = _stamp(time, date, FIXED if self.is_valid else VOID)
+
+
+def zda_stamp(words: list[str]) -> Stamp:
+    _, time, day, month, year = words[:5]
+    stamp = _stamp(time, day.zfill(2) + month.zfill(2) + year[-2:], STATED)
+    # A receiver counts from 1980 until it has found the sky.
+    return stamp if stamp.is_dated and stamp.seconds > EARLIEST else stamp._replace(rank=VOID)
+
+
+def _stamp(time: str, date: str, rank: int) -> Stamp:
+    seconds, day = fields.time_of_day(time), fields.midnight(date)
+    if math.isnan(day):
+        return Stamp(seconds, False, max(rank, UNDATED))
+    return Stamp(day + seconds, True, rank)
 
 
 class Instruments:
-    """Combines sentences into the own ship's fixes and the radar's targets."""
+    """Combines sentences into the own ship's fixes, and remembers what radar targets are placed by.
 
-    def __init__(self) -> None:
-        self.has_fix = False
-        self.has_date = False
+    `now` is always the feed's time, as far as it is known.
+    """
+
+    def __init__(self, notices: Notices) -> None:
+        self.receivers = Receivers(notices)
+        self._notices = notices
         self._latest: dict[str, tuple[float, Any]] = {}  # by topic: when it was heard, and what
+        self._datums: dict[str, tuple[float, float]] = {}  # by talker: its positions less WGS 84's (degrees)
+        self._steps: dict[str, float] = {}  # by source: the finest rounding of its positions (m)
+        self._variation = math.nan  # of the compass (degrees east)
 
-    @property
-    def has_own(self) -> bool:
-        """Whether the own ship has had a position, from its receiver or its transponder."""
-        return "fix" in self._latest
+    def fix(self, sentence: Fix, station: str, now: float) -> Row | Skip | None:
+        """The own ship's row; None if a better source gives it."""
+        talker = sentence.address[:2]
+        source = f"{sentence.address} ({station[:16]})" if station else sentence.address
+        if not math.isnan(sentence.variation):
+            self._variation = sentence.variation
+        if not sentence.is_valid and not _MADE_UP.isdisjoint(sentence.mode):
+            self._note(f"made up {talker}{station}", now, True)
+        # A sentence too old to have a mode is as good as the same receiver's other sentences say.
+        is_valid = sentence.is_valid and (sentence.mode or not self.recall(f"made up {talker}{station}", now))
+        lat, lon = fields.place(*sentence.place)
+        if not is_valid or math.isnan(lat) or lat == lon == 0:
+            self.receivers.void(source)
+            return Skip.NO_POSITION
+        velocity = sentence.velocity or self.recall(f"velocity {talker}", now) or self.recall("velocity", now)
+        row = self.placed(Row(OWN_FIX, OWN, lat, lon, *(velocity or _NO_VELOCITY)), source, sentence.place)
+        row = row._replace(heading=self.recall("heading", now, math.nan), sender=Sender.RECEIVER)
+        return row if self.receivers.offer(source, row, now) else None
 
-    def read(self, fields: list[str], now: float) -> Outcome:
-        """The sentence's time stamp (NaN if it has none) and its row. Raises ValueError if it is damaged.
+    def placed(self, row: Row, source: str, place: list[str]) -> Row:
+        """The row on WGS 84, with the rounding that the fields of its position show."""
+        step = 1852 * min(fields.last_digit(place[0]), fields.last_digit(place[2]))
+        if step < self._steps.get(source, math.inf):  # some talkers leave out trailing zeros
+            remember(self._steps, source, step, _MOST_TOPICS)
+        if (step := self._steps[source]) >= 1:
+            row = row._replace(resolution=step)
+        north, east = self._datum(source[:2]) if self._datums else (0, 0)
+        if math.isnan(north + east):
+            return row._replace(marks=UNSOUND)
+        if north or east:
+            lat, lon = min(max(row.lat - north, -90), 90), math.remainder(row.lon - east, 360)
+            return row._replace(lat=lat, lon=lon)
+        return row
 
-        `now` is the feed's time, as far as it is known.
-        """
-        name = fields[0][-3:]
-        sentence = SENTENCES[name](fields[0][:-3], name, fields[1:])
-        if name == "RMC":
-            return self._rmc(sentence, now)
-        if name in ("GGA", "GLL"):
-            valid = sentence.gps_qual in range(1, 9) if name == "GGA" else sentence.status == "A"
-            return self._undated_fix(sentence, fields[1 if name == "GGA" else 5], valid, now)
-        if name == "TTM":
-            return math.nan, self._radar_target(sentence, now)
-        if name == "ZDA" and all(fields[1:5]):
-            _, time, day, month, year = fields[:5]
-            return self._dated(day.zfill(2) + month.zfill(2) + year[-2:], time), None
-        if name == "HDT" and sentence.hdg_true == "T":
-            self._latest["heading"] = now, _bearing(sentence.heading)
-        if name == "VTG" and sentence.spd_over_grnd_kts_sym == "N" and sentence.faa_mode != "N":
-            self._latest["velocity"] = (
-                now,
-                (_size(sentence.spd_over_grnd_kts) * KNOT, _bearing(sentence.true_track)),
-            )
-        return math.nan, None
+    def note(self, words: list[str], now: float) -> None:
+        """Take in one of the AIDS."""
+        talker, name = words[0][:2], words[0][2:]
+        if name == "THS":
+            if words[2] == "A":
+                self._note("heading", now, fields.bearing(words[1]))
+            return
+        sentence = parsed(words)
+        if name == "VTG":
+            self._note_velocity(talker, sentence, now)
+        elif name == "HDT" and sentence.hdg_true == "T":
+            self._note("heading", now, fields.bearing(sentence.heading))
+        elif name in ("HDG", "HDM"):
+            self._note_magnetic(sentence, now)
+        elif name == "OSD":
+            self._note_own_ship_data(talker, sentence, now)
+        elif name == "DTM":
+            self._note_datum(talker, sentence)
 
-    def _recall(self, topic: str, now: float, otherwise: Any, life: float = _FRESH) -> Any:
+    def heading(self, now: float) -> float:
+        """The true heading, from the best compass there is (rad)."""
+        headings = (self.recall(topic, now, math.nan) for topic in ("heading", "radar heading", "magnetic"))
+        return next((heading for heading in headings if not math.isnan(heading)), math.nan)
+
+    def recall(self, topic: str, now: float, otherwise: Any = None) -> Any:
         heard, value = self._latest.get(topic, (-math.inf, otherwise))
         if math.isnan(heard):  # heard before there was a clock
             self._latest[topic] = now, value
-        return otherwise if abs(now - heard) > life else value
+        return otherwise if abs(now - heard) > FRESH else value
 
-    def _dated(self, date: str, time: str) -> float:
-        stamp = _midnight(date) + _time_of_day(time) if date and time else math.nan
-        self.has_date |= not math.isnan(stamp)
-        return stamp
+    def _note(self, topic: str, now: float, value: Any) -> None:
+        remember(self._latest, topic, (now, value), _MOST_TOPICS)
 
-    def _rmc(self, sentence: Any, now: float) -> Outcome:
-        time, status, *_, date = sentence.data[:9]
-        if len(sentence.data) < 9:
-            raise ValueError("cut short")
-        stamp = self._dated(date, time)
-        if status != "A" or sentence.data[11:12] == ["N"]:
-            return stamp, Skip.NO_POSITION
-        now = now if math.isnan(stamp) else stamp
-        self._latest["rmc"] = now, True
-        velocity = _size(sentence.spd_over_grnd) * KNOT, _bearing(sentence.true_course)
-        return stamp, self._fix(sentence, velocity, now)
+    def _note_velocity(self, talker: str, vtg: Any, now: float) -> None:
+        if vtg.spd_over_grnd_kts_sym == "N" and (not vtg.faa_mode or vtg.faa_mode in _MEASURED):
+            velocity = fields.speed(vtg.data[4]), fields.bearing(vtg.data[0])
+            self._note(f"velocity {talker}", now, velocity)
+            self._note("velocity", now, velocity)
 
-    def _undated_fix(self, sentence: Any, time: str, valid: bool, now: float) -> Outcome:
-        stamp = _time_of_day(time) if time else math.nan
-        if not math.isnan(now):
-            stamp += (now - stamp + DAY / 2) // DAY * DAY
-        now = now if math.isnan(stamp) else stamp
-        if self._recall("rmc", now, False, _RMC_SILENCE) or self._latest.get("fix", (None,))[0] == now:
-            return stamp, None
-        if not valid:
-            return stamp, Skip.NO_POSITION
-        return stamp, self._fix(sentence, self._recall("velocity", now, (math.nan, math.nan)), now)
+    def _note_magnetic(self, sentence: Any, now: float) -> None:
+        heading, deviation, towards, variation, side = [*sentence.data, *[""] * 4][:5]
+        error = fields.signed(variation, side) if variation else self._variation
+        error += fields.signed(deviation, towards) if fields.number(deviation) > 0 else 0
+        if not math.isnan(true := fields.bearing(heading) - math.radians(error)):
+            self._note("magnetic", now, true)
 
-    def _fix(self, sentence: Any, velocity: tuple[float, float], now: float) -> Row | Skip:
-        lat = _coordinate(sentence.lat, sentence.lat_dir, ("N", "S"))
-        lon = _coordinate(sentence.lon, sentence.lon_dir, ("E", "W"))
-        if not (abs(lat) <= 90 and abs(lon) <= 180):
-            return Skip.NO_POSITION
-        step = 1852 / 10 ** max(len(field.partition(".")[2]) for field in (sentence.lat, sentence.lon))
-        fix = Row(
-            OWN_FIX,
-            OWN,
-            lat,
-            lon,
-            *velocity,
-            self._recall("heading", now, math.nan),
-            sender=Sender.RECEIVER,
-            resolution=step if step >= 1 else 0,
-        )
-        self.note_own(fix, now)
-        self.has_fix = True
-        return fix
+    def _note_own_ship_data(self, talker: str, osd: Any, now: float) -> None:
+        """What a radar takes the own motion for. Its targets' vectors are then of the same kind."""
+        if osd.status == "A":
+            self._note("radar heading", now, fields.bearing(osd.heading))
+        if osd.speed_ref in ("W", "M"):  # through the water, or entered by hand
+            velocity = fields.speed(osd.speed, osd.speed_unit), fields.bearing(osd.course)
+            # With a drift entered too, there is no telling whether the radar has allowed for it.
+            self._note(f"water {talker}", now, _NO_VELOCITY if fields.number(osd.drift) > 0 else velocity)
+        else:
+            self._note(f"water {talker}", now, None)
 
-    def note_own(self, row: Row, now: float) -> None:
-        """Take a row as the position that radar targets are measured from."""
-        self._latest["fix"] = now, row
+    def _note_datum(self, talker: str, dtm: Any) -> None:
+        shift = 0.0, 0.0
+        if dtm.datum not in ("W84", ""):
+            shift = fields.signed(dtm.lat, dtm.lat_dir) / 60, fields.signed(dtm.lon, dtm.lon_dir) / 60
+            if math.isnan(sum(shift)) or dtm.datum_code not in ("W84", ""):
+                shift = math.nan, math.nan
+                reason = f"{talker}DTM names a datum other than WGS 84 and no offset from it"
+                self._notices.tell("own_doubted", f"{reason}, so positions may be hundreds of metres off")
+        remember(self._datums, talker, shift, _MOST_TOPICS)
 
-    def _radar_target(self, sentence: Any, now: float) -> Row | Skip | Ignore:
-        if sentence.status == "L":
-            return Ignore.OTHER_SENTENCE  # the target falls silent, and so is shown as lost
-        if sentence.dist_unit not in _METRES or sentence.target_number not in range(100_000):
-            raise ValueError("no unit or no number")
-        own = self._recall("fix", now, None)
-        if own is None:
-            return Skip.NO_OWN_SHIP
-        unit, bearing = _METRES[sentence.dist_unit], _bearing(sentence.bearing)
-        if sentence.brg_ref == "R":
-            bearing += self._recall("heading", now, own.heading) - math.pi / 2
-            if math.isnan(bearing):
-                return Skip.NO_OWN_SHIP
-        distance = _size(sentence.distance) * unit
-        east, north = distance * math.cos(bearing), distance * math.sin(bearing)
-        if math.isnan(east):
-            return Skip.NO_POSITION
-        run = own.speed * (now - self._latest["fix"][0])
-        if math.isfinite(run + own.course):
-            east, north = east + run * math.cos(own.course), north + run * math.sin(own.course)
-        lat, lon = map(float, displaced(own.lat, own.lon, east, north))
-        target = Row(TARGET, RADAR - sentence.target_number, lat, lon, sender=Sender.RADAR)
-        # Makers disagree on what a relative course means, and a target being acquired has none to trust.
-        if sentence.cog_unit != "T" or sentence.status == "Q":
-            return target
-        return target._replace(speed=_size(sentence.speed) * unit / 3600, course=_bearing(sentence.cog))
-
-
-def _size(field: Any) -> float:
-    """A number that cannot be negative; NaN if the field is empty."""
-    if field is None:
-        return math.nan
-    if not 0 <= float(field) < 1e4:
-        raise ValueError("out of range")
-    return float(field)
-
-
-def _bearing(field: Any) -> float:
-    degrees = _size(field)
-    return from_compass(degrees) if degrees <= 360 else math.nan
-
-
-def _coordinate(field: str, side: str, sides: tuple[str, str]) -> float:
-    """Degrees from dddmm.mmm; NaN if it is empty or impossible."""
-    degrees, minutes = divmod(float(field or "nan"), 100)
-    if side not in sides or degrees < 0 or minutes > 60:
-        return math.nan
-    return (degrees + minutes / 60) * (1 if side == sides[0] else -1)
-
-
-def _time_of_day(field: str) -> float:
-    hours, minutes, seconds = int(field[:2]), int(field[2:4]), float(field[4:])
-    if not (0 <= hours < 24 and 0 <= minutes < 60 and 0 <= seconds < 61):
-        raise ValueError("not a time")
-    return 3600 * hours + 60 * minutes + seconds
-
-
-@lru_cache(maxsize=4)
-def _midnight(date: str) -> float:
-    if len(date) != 6:
-        raise ValueError("not a date")
-    return datetime.strptime(date, "%d%m%y").replace(tzinfo=UTC).timestamp()
+    def _datum(self, talker: str) -> tuple[float, float]:
+        """A talker that names no datum is taken to repeat the positions of one that does."""
+        return self._datums.get(talker) or next(reversed(self._datums.values()))

@@ -1,47 +1,47 @@
 """Lines of a feed or a log, NMEA 0183 or JSON, to raw rows. No I/O, and its state is bounded."""
 
+import json
 import math
 import re
 from collections.abc import Iterable
-from datetime import UTC, datetime
-from functools import lru_cache, reduce
-from operator import xor
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from onspec.files.stamps import StampReader, from_epoch
-from onspec.maritime.feeds.readers.ais import Fragments, decode_payload
+from onspec.files.stamps import EARLIEST, StampReader
+from onspec.maritime.feeds.readers import wrappings
+from onspec.maritime.feeds.readers.ais import Fragments, Messages
 from onspec.maritime.feeds.readers.clock import FeedClock
-from onspec.maritime.feeds.readers.instruments import SENTENCES, Instruments
-from onspec.maritime.feeds.readers.rows import HULL, OWN_FIX, OWN_REPORT, ROW, TARGET, Row, Rows, remember
+from onspec.maritime.feeds.readers.instruments import AIDS, FIXES, Fix, Instruments, Stamp, zda_stamp
+from onspec.maritime.feeds.readers.notices import Notices
+from onspec.maritime.feeds.readers.radar import Radars
+from onspec.maritime.feeds.readers.rows import HULL, ROW, STATION, TARGET, Row, Rows
 from onspec.maritime.feeds.readers.states import decode_state
-from onspec.maritime.feeds.reports import OWN, Ignore, Ledger, Skip
+from onspec.maritime.feeds.readers.timekeeper import STATED, VOID, Timekeeper
+from onspec.maritime.feeds.readers.transponder import Transponder
+from onspec.maritime.feeds.readers.unread import unread_form
+from onspec.maritime.feeds.readers.wrappings import Tags, checksum_of
+from onspec.maritime.feeds.reports import Ignore, Ledger, Skip, remember
+
+Outcome = Row | Skip | Ignore | None
 
 LONGEST_LINE = 4096
 
 _RECEIPT = re.compile(r"@(\d{1,11}\.\d{3}) ", re.ASCII)
 # What comes before a sentence, the sentence, its checksum, and what follows up to any next sentence.
 _SENTENCE = re.compile(r"([^!$]*)[!$]([A-Z0-9]{3,10},[ \"#%-)+-~]*)(?:\*([0-9A-Fa-f]{2}))?([^!$]*)")
-_TAG_BLOCK = re.compile(r"\\([ -)+-\[\]-~]*)(?:\*([0-9A-Fa-f]{2}))?\\")
 _SHORE_STATION = re.compile(r",[rb]\d{7,9},")  # after the sentence, as the US Coast Guard names it
 _FILL_BITS = {str(bits): bits for bits in range(6)}
+_NO_TAGS = Tags()
+_STAMPS = "the lines' stamps"  # as a source of time
+_MOST_UNPLACED = 3  # reports in a row without a position, before that is told
 _DAMAGE = (ValueError, TypeError, LookupError, OverflowError, RecursionError)
 
 
 def recorded(line: str, received: float) -> str:
     """The line with its time of receipt (Unix s), as a recording holds it. It decodes to the same rows."""
     return f"@{received:.3f} " + re.sub(r"[\0\r\n\ufeff]", " ", line[: LONGEST_LINE + 1])
-
-
-def _checksum(text: str) -> int:
-    return reduce(xor, text.encode(), 0)
-
-
-def _gatehouse_time(fields: list[str]) -> float:
-    """Of `$PGHP,1,year,month,day,hour,minute,second,millisecond`."""
-    year, month, day, hour, minute, second, millisecond = map(int, fields[2:9])
-    return datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp() + second + millisecond / 1000
 
 
 class LineDecoder:
@@ -53,17 +53,21 @@ class LineDecoder:
     def __init__(self, ledger: Ledger, capacity: int, dates: str | None = None, sorts: bool = False) -> None:
         self.planar: bool | None = None  # settled by the first row
         self.own_unplaced = False  # the own ship has said that it has no position
-        self.clock = FeedClock(self._release, ledger)
-        self.stamps = StampReader(dates)
-        self.instruments = Instruments()
         self._ledger, self._capacity, self._sorts = ledger, capacity, sorts
-        self._fragments = Fragments(ledger)
+        self._notices = notices = Notices(ledger)
+        self.clock = FeedClock(self._release, ledger)
+        self.timekeeper = Timekeeper(self.clock, notices)
+        self.stamps = StampReader(dates)
+        self.instruments = Instruments(notices)
+        self._radars = Radars(self.instruments, ledger, notices)
+        self._transponder = Transponder(self.instruments.receivers, ledger, notices)
+        self._fragments, self._messages = Fragments(ledger), Messages(ledger, notices, capacity)
         self._rows: list[tuple[Any, ...]] = []
         self._announced = math.nan  # a stamp given on a line of its own, for the next sentence
-        self._tags = lru_cache(maxsize=256)(self._read_tags)  # many lines share a second and a station
-        self._own = OWN
-        self._talker: str | None = None
-        self._ashore = False
+        # Many lines share a second and a station.
+        self._tags = lru_cache(maxsize=256)(partial(wrappings.read_tags, stamps=self.stamps))
+        self._talker: str | None = None  # of the latest VDM
+        self._unplaced: dict[int, int] = {}  # by MMSI: its reports since it last had a position
 
     def read(self, lines: Iterable[str], received: float = math.nan) -> None:
         """Decode lines received at one time. Without a time, that of `recorded` lines is used."""
@@ -77,9 +81,13 @@ class LineDecoder:
                 self._line(line, receipt)
             except _DAMAGE:
                 self._ledger.skipped[Skip.UNREADABLE] += 1
+                self._mind_unread(line[:LONGEST_LINE])
+            if self._notices.waiting:
+                self._pass_notices(receipt)
 
     def finish(self) -> None:
         self.clock.settle()
+        self._pass_notices(math.nan)
         self._fragments.abandon()
 
     def take(self) -> Rows:
@@ -95,89 +103,127 @@ class LineDecoder:
         if line.startswith(("#", "//")):
             self._ledger.ignored[Ignore.COMMENT] += 1
         elif line[0] == "{" and line[-1] == "}":
-            stamp, row, label = decode_state(line, self.stamps)
-            remember(self._ledger.labels, row.vessel, label, self._capacity)
-            self._push(stamp, received, row, told=True, planar=True)
+            self._record(json.loads(line), received)
         elif found := _SENTENCE.match(line):
             self._sentence(found, received)
             if found.end() < len(line):  # a line end was lost
                 self._line(line[found.end() :], received)
-        elif _TAG_BLOCK.fullmatch(line):
-            self._announced = self._tags(line)[0]
+        elif wrappings.TAG_BLOCK.fullmatch(line):
+            self._announced = self._tags(line).stamp
             self._ledger.ignored[Ignore.OTHER_SENTENCE] += 1
         else:
             raise ValueError("no sentence")
 
-    def _read_tags(self, before: str) -> tuple[float, str]:
-        """The time and the station that the text before a sentence gives."""
-        if "\\" not in before:
-            return self.stamps.read(before), ""
-        tags: dict[str, str] = {}
-        for block, checksum in _TAG_BLOCK.findall(before):
-            if checksum not in ("", "00") and int(checksum, 16) != _checksum(block):  # 00: never computed
-                raise ValueError("damaged tag block")
-            tags.update(tag.partition(":")[::2] for tag in block.split(","))
-        stamp = from_epoch(float(tags["c"])) if "c" in tags else self.stamps.read(before.partition("\\")[0])
-        return stamp, tags.get("s", "")
+    def _record(self, record: dict[str, Any], received: float) -> None:
+        """A JSON object: a local state, or sentences with their time."""
+        if "x" not in record and (lines := list(wrappings.sentences_in(record))):
+            stamp = wrappings.time_in(record, self.stamps)
+            for line in lines:
+                self._announced = stamp
+                self._line(line, received)
+        else:
+            stamp, row, label = decode_state(record, self.stamps)
+            remember(self._ledger.labels, row.vessel, label, self._capacity)
+            self._push(stamp, received, row, planar=True)
 
     def _sentence(self, found: re.Match[str], received: float) -> None:
         before, body, checksum, after = found.groups()
         fields = body.split(",")
-        name = fields[0][-3:]
+        address, name = fields[0], fields[0][-3:]
         is_ais = name in ("VDM", "VDO")
-        told, self._announced = self._announced, math.nan
-        if (checksum and int(checksum, 16) != _checksum(body)) or (is_ais and not checksum):
+        announced, self._announced = self._announced, math.nan
+        if (checksum and int(checksum, 16) != checksum_of(body)) or (is_ais and not checksum):
             self._ledger.skipped[Skip.CHECKSUM if checksum else Skip.FRAGMENT] += 1
             return
-        stamp, station = self._tags(before) if before else (math.nan, "")
-        if math.isnan(stamp):
-            stamp = self.stamps.read(after) if after else told
+        tags = self._tags(before) if before else _NO_TAGS
+        if math.isnan(stamp := tags.stamp):
+            stamp = self.stamps.read(after) if after else announced
+        if not math.isnan(stamp):
+            stamp = self.timekeeper.correct(_STAMPS, STATED, stamp)
+        is_standard = len(address) == 5 and address[0] != "P"
         if is_ais:
-            self._ashore = self._ashore or bool(after and _SHORE_STATION.search(after))
-            self._push(stamp, received, self._ais(fields, station, stamp, received), told=True)
-        elif name in SENTENCES and len(fields[0]) == 5 and fields[0][0] != "P":
-            timed = not math.isnan(stamp)
-            own_stamp, outcome = self.instruments.read(fields, stamp if timed else self.clock.guess(received))
-            self.own_unplaced |= outcome is Skip.NO_POSITION and name != "TTM"
-            self._push(stamp if timed else own_stamp, received, outcome, told=timed)
+            if after and _SHORE_STATION.search(after):
+                self._transponder.ashore = True
+            self._push(stamp, received, self._ais(fields, tags, stamp, received))
+        elif is_standard and (name in FIXES or name == "ZDA"):
+            self._own_sentence(fields, tags.station, stamp, received)
+        elif is_standard and name in AIDS:
+            self.instruments.note(fields, self._now(stamp, received))
+            self._push(stamp, received, None)
+        elif is_standard and name in ("TTM", "TLL", "TTD"):
+            for outcome in self._radar(fields, tags.station, self._now(stamp, received)):
+                self._push(stamp, received, outcome)
         elif fields[:2] == ["PGHP", "1"]:
-            self._announced, self._ashore = _gatehouse_time(fields), True
+            self._announced, self._transponder.ashore = wrappings.gatehouse_time(fields), True
         else:
-            self._push(stamp, received, Ignore.OTHER_SENTENCE, told=True)
+            if not is_standard or ",N," in body or ",S," in body:
+                self._mind_unread(found[0], address)
+            self._push(stamp, received, Ignore.OTHER_SENTENCE)
 
-    def _ais(
-        self, fields: list[str], station: str, stamp: float, received: float
-    ) -> Row | Skip | Ignore | None:
-        talker, fill = fields[0][:-3], _FILL_BITS[fields[6] or "0"]
-        if (payload := self._fragments.join(fields, station)) is None:
+    def _now(self, stamp: float, received: float) -> float:
+        return self.clock.guess(received) if math.isnan(stamp) else stamp
+
+    def _own_sentence(self, fields: list[str], station: str, stamp: float, received: float) -> None:
+        """One that gives the own position or the time. The line's stamp counts before the sentence's."""
+        fix = None if fields[0].endswith("ZDA") else Fix(fields)
+        if not (told := not math.isnan(stamp)):
+            stamp = self._on_the_clock(fields[0], fix.stamp if fix else zda_stamp(fields), received)
+        outcome = fix and self.instruments.fix(fix, station, self._now(stamp, received))
+        self.own_unplaced |= outcome is Skip.NO_POSITION
+        self._push(stamp, received, outcome, told)
+
+    def _on_the_clock(self, address: str, stamp: Stamp, received: float) -> float:
+        seconds = stamp.seconds if stamp.is_dated else self.timekeeper.on_its_day(stamp.seconds, received)
+        is_worse_than_receipt = stamp.rank == VOID and seconds < EARLIEST and not math.isnan(received)
+        if math.isnan(seconds) or (is_worse_than_receipt and not self.timekeeper.has_time):
+            return math.nan
+        return self.timekeeper.correct(address, stamp.rank, seconds)
+
+    def _radar(self, fields: list[str], station: str, now: float) -> Iterable[Outcome]:
+        address = fields[0]
+        if address.endswith("TTD"):
+            count, number = (str(int(field, 16)) for field in fields[1:3])
+            payload = self._fragments.join([address, count, number, fields[3], "", fields[4]], station)
+            return self._radars.ttd(payload, address[:2] + station, now) if payload else [None]
+        return [(self._radars.ttm if address.endswith("TTM") else self._radars.tll)(fields, station, now)]
+
+    def _ais(self, fields: list[str], tags: Tags, stamp: float, received: float) -> Outcome:
+        talker, fill, transponder = fields[0][:-3], _FILL_BITS[fields[6] or "0"], self._transponder
+        if (payload := self._fragments.join(fields, tags.station, tags.group)) is None:
             return None
-        row, name = decode_payload(payload, fill)
-        if not isinstance(row, Row):
-            self.own_unplaced |= row is Skip.NO_POSITION and fields[0].endswith("O") and not self._ashore
-            return row
-        if name:
-            remember(self._ledger.names, row.vessel, name, self._capacity)
-        if fields[0].endswith("M"):
-            self._ashore |= self._talker not in (None, talker)
+        row: Outcome = self._messages.decode(payload, fill)
+        if isinstance(row, Row) and fields[0][-1] == "O":
+            row = transponder.sent(row, self._now(stamp, received))
+            self.own_unplaced |= row is Skip.NO_POSITION
+        elif talker != self._talker and isinstance(row, Row):
+            transponder.ashore |= self._talker is not None
             self._talker = talker
+        if not isinstance(row, Row) or row.kind != TARGET:
             return row
-        # A shore network passes on the VDO of its stations, none of which is the user's ship.
-        self._ashore |= self._own not in (OWN, row.vessel)
-        if self._ashore and not self.instruments.has_fix and row.vessel != self._own:
-            return row
-        self._own = row.vessel
-        if row.kind == HULL:
-            return row
-        self.instruments.note_own(row, self.clock.guess(received) if math.isnan(stamp) else stamp)
-        return row._replace(kind=OWN_REPORT)
+        if math.isnan(row.lat):
+            return self._without_position(row)
+        self._unplaced.pop(row.vessel, None)
+        return row
+
+    def _without_position(self, row: Row) -> Skip | Ignore:
+        if row.marks & STATION:
+            return Ignore.NOT_A_VESSEL
+        count = self._unplaced.get(row.vessel, 0) + 1
+        remember(self._unplaced, row.vessel, count, self._capacity)
+        if count == _MOST_UNPLACED and row.vessel != self._transponder.mmsi:
+            self._notices.tell("unplaced", "she is heard, but gives no position", row.vessel)
+        return Skip.NO_POSITION
+
+    def _mind_unread(self, line: str, address: str = "") -> None:
+        if form := unread_form(line, address):
+            self._notices.tell("unread_positions", f"positions come in a form that is not read: {form}")
+
+    def _pass_notices(self, received: float) -> None:
+        while self.clock.started and self._notices.waiting:
+            self.clock.push(math.nan, received, self._notices.waiting.pop(0))
 
     def _push(
-        self,
-        stamp: float,
-        received: float,
-        outcome: Row | Skip | Ignore | None,
-        told: bool,
-        planar: bool = False,
+        self, stamp: float, received: float, outcome: Outcome, told: bool = True, planar: bool = False
     ) -> None:
         """Count the outcome or hand it to the clock. A `told` stamp belongs to its line alone."""
         row = outcome if isinstance(outcome, Row) else None
@@ -187,13 +233,16 @@ class LineDecoder:
             self.planar = planar
         if isinstance(outcome, str):
             (self._ledger.skipped if isinstance(outcome, Skip) else self._ledger.ignored)[outcome] += 1
-        sortable = self._sorts and told and math.isnan(received) and not math.isnan(stamp)
-        self.clock.push(stamp, received, row, sortable)
+        if math.isnan(stamp):
+            self.clock.push(stamp, received, row)
+        else:
+            sortable = self._sorts and told and math.isnan(received) and not self.timekeeper.doubts_latest
+            self.clock.push(stamp, received, row, sortable, weak=not (told or self.timekeeper.has_time))
 
     def _release(self, time: float, fix_time: float, row: Row) -> None:
-        if row.kind == OWN_FIX:
-            self._rows.append((time, fix_time, OWN_FIX, self._own, *row[2:]))
-        elif row.kind == TARGET and row.vessel == self._own:
-            self._ledger.ignored[Ignore.OWN_ECHO] += 1
-        else:
-            self._rows.append((time, fix_time, *row))
+        is_own = row.kind != TARGET or row.vessel == self._transponder.mmsi
+        named = (
+            self._transponder.name(row, fix_time) if is_own and row.kind < HULL and not self.planar else row
+        )
+        if named:
+            self._rows.append((time, fix_time, *named))

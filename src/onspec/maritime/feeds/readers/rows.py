@@ -12,8 +12,14 @@ from onspec.maritime.feeds.reports import NO_STATUS, Sender
 Number = TypeVar("Number", float, Floats)
 Rows = NDArray[np.void]
 
-TARGET, OWN_REPORT, OWN_FIX, HULL = range(4)  # what a row is; a HULL row has only a radius
-UNSOUND = 1  # the bits of its marks
+# What a row is. A HULL row has only a radius, and a NOTICE has the key of its words in place of a second.
+TARGET, OWN_REPORT, OWN_FIX, HULL, NOTICE = range(5)
+# The bits of its marks: as in `Reports`; passed on by a repeater; with an MMSI that is not a vessel's.
+UNSOUND, REPEATED, STATION = 1, 2, 4
+
+FAST = 30.0  # a speed that any vessel is allowed between two fixes (m/s)
+SCATTER = 350.0  # and the distance that errors of position and time may add (m)
+LONGEST_RELAY = 45.0  # for which a repeater may keep a report (s)
 
 # A speed or course that is NaN was left out and may be derived. One that the sender has declared not
 # available is WITHHELD, and stays unknown.
@@ -63,13 +69,3 @@ def is_vessel(mmsi: Any) -> Any:
         & ((mmsi < 111_201_000) | (mmsi >= 111_776_000))
         & ((mmsi < 992_010_000) | (mmsi >= 997_760_000))
     )
-
-
-def remember(table: dict[Any, Any], key: object, value: object, capacity: int) -> bool:
-    """Store a value, and forget the one unused for longest if the table is full. True if one was."""
-    table.pop(key, None)
-    table[key] = value
-    full = len(table) > capacity
-    if full:
-        del table[next(iter(table))]
-    return full

@@ -1,6 +1,5 @@
 """JSON lines of local states, as robots and basins send them: id, time, x, y, psi, vx, vy."""
 
-import json
 import math
 from typing import Any, NamedTuple
 
@@ -18,9 +17,8 @@ class State(NamedTuple):
     label: str
 
 
-def decode_state(line: str, stamps: StampReader) -> State:
-    """Raises ValueError, TypeError or KeyError for a line that is no state. Only id, x and y are needed."""
-    state = json.loads(line)
+def decode_state(state: dict[str, Any], stamps: StampReader) -> State:
+    """Raises ValueError, TypeError or KeyError for an object that is no state. Only id, x and y are needed."""
     name = state["id"]
     label = str(name).strip()
     if type(name) not in (str, int) or not 0 < len(label) <= _LONGEST_ID:
