@@ -16,7 +16,7 @@ from starlette.responses import JSONResponse, Response
 from starlette.types import Receive, Scope, Send
 
 from onspec.errors import OnspecError
-from onspec.maritime.feeds.readers.rows import remember
+from onspec.maritime.feeds.reports import remember
 from onspec.views.live.picture import Picture
 
 DEFAULT_PORT = 8765

@@ -100,7 +100,7 @@ def test_monitoring_goes_on_after_the_clock_jumps(jump):
 @pytest.mark.parametrize(
     ("line", "reason"),
     [
-        (lambda at: tagged(at + 3600, position(HEAD_ON.mmsi)), "out of step"),
+        (lambda at: tagged(at + 3600 + 10 * (at - START), position(HEAD_ON.mmsi)), "out of step"),
         (lambda _: position(HEAD_ON.mmsi)[:-3], "damaged"),
         (lambda _: json.dumps({"id": "tug", "X": 1, "Y": 2}), "unreadable"),
         (lambda _: sentence("RATTM,07,1.5,0.0,R,9.7,180.0,T,,,N,,T,"), "HDT"),

@@ -19,6 +19,7 @@ from onspec.maritime.feeds.reports import Ledger
 Timed = Iterator[tuple[float, str]]
 
 _MOST_LINES = 1000
+_LONGEST_BATCH = 30.0  # of the log's time, so that a fault is told about when it began (s)
 _JITTER = 30.0  # stamps that step back by less are waited for, not started from (s)
 _LONGEST_WAIT = 600.0  # of the log's time; the rest of a gap is skipped (s)
 
@@ -65,18 +66,20 @@ def _as_received(lines: Timed) -> Timed:
     """Times of receipt that keep the log's pace, and never go back."""
     received, latest = float(round(now())), math.inf
     for stamp, line in lines:
+        if latest == math.inf and 0 <= stamp < DAY:  # a log without a date must not be given today's
+            received = stamp
         if not latest - _JITTER <= stamp <= latest:
             received, latest = received + max(stamp - latest, 0), stamp
         yield received, line
 
 
 def _paced(lines: Timed, clock: float, speed: float) -> Iterator[Arrival]:
-    due, batch = now(), list[str]()
+    due, batch, since = now(), list[str](), clock
     for received, line in lines:
         due += min(max(received - clock, 0), _LONGEST_WAIT) / speed
-        if len(batch) >= _MOST_LINES or (batch and due > now()):
+        if len(batch) >= _MOST_LINES or (batch and (due > now() or received - since > _LONGEST_BATCH)):
             yield Arrival(clock, batch)
-            batch = []
+            batch, since = [], received
         while (wait := due - now()) > POLL:
             sleep(POLL)
             yield Arrival(min(clock := clock + POLL * speed, received))

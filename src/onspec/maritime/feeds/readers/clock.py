@@ -33,8 +33,8 @@ class FeedClock:
     A stamp that is out of step is held back, with all that follows it, until later stamps confirm or
     refute it. So is the first. Rows leave in their order through `release(time, fix_time, row)`.
     NaN stands for a missing stamp or receipt time. A `sortable` stamp belongs to a row of a file that is
-    sorted afterwards: it may lie up to a day to either side of the clock. A `weak` one, of a receiver that has
-    no fix, starts the clock only if nothing better comes.
+    sorted afterwards: it may lie up to a day to either side of the clock. A `weak` one, of a receiver that
+    has no fix, starts the clock only if nothing better comes.
     """
 
     def __init__(self, release: Callable[[float, float, Row], None], ledger: Ledger) -> None:
@@ -95,6 +95,15 @@ class FeedClock:
             self._step(best)
         else:
             self._flush(self._now)
+
+    def restate(self, near: float, shift: float) -> None:
+        """The stamps that are held, and lie near a time, have turned out to be behind by `shift`."""
+
+        def restated(stamp: float) -> float:
+            return stamp + shift if abs(stamp - near) <= DAY else stamp
+
+        self._held = [held._replace(stamp=restated(held.stamp)) for held in self._held]
+        self._votes = deque(map(restated, self._votes), self._votes.maxlen)
 
     def _support(self, stamp: float, slack: float = TOLERANCE) -> int:
         return sum(-slack <= stamp - vote <= DAY for vote in self._votes)

@@ -12,7 +12,8 @@ import numpy as np
 from onspec._arrays import Floats
 from onspec.errors import OnspecError
 from onspec.files.text import FilePath, open_binary, read_blocks, read_lines
-from onspec.maritime.feeds.readers.rows import HULL, OWN_FIX, OWN_REPORT, Rows
+from onspec.maritime.feeds.readers.notices import Notices
+from onspec.maritime.feeds.readers.rows import HULL, OWN_FIX, OWN_REPORT, Rows, make_rows
 from onspec.maritime.feeds.readers.sorting import RUN_ROWS, Block, write_run
 from onspec.maritime.feeds.reports import OWN, Ledger, Skip
 
@@ -140,5 +141,9 @@ def _read_log(source: InputFile, encoding: str | None) -> Iterator[Rows]:
         source.ledger.assume(f"{source.path}: {zone} is not a known time zone, so stamps are taken as UTC.")
     if decoder.own_unplaced and not receivers.latest:
         source.ledger.assume(f"{source.path}: the own ship has no position, so its encounters are unknown.")
+        if not np.isnan(decoder.first_time):
+            notices = Notices(source.ledger)
+            notices.tell("own_lost", "its receiver has no fix")
+            yield make_rows(1, time=decoder.first_time, **notices.waiting[0]._asdict())
     if receivers.has_receiver and not dated and time < 1e8:
         source.ledger.assume(f"{source.path}: the log gives no date, so it is taken to start on 1970-01-01.")

@@ -30,6 +30,12 @@ def bearing(field: Any) -> float:
     return from_compass(number(field, -180, 360))
 
 
+def velocity(knots: str, course: str) -> tuple[float, float]:
+    """Speed and course. Both come from one leap of the position, so an impossible speed spoils the course."""
+    rate = speed(knots)
+    return rate, math.nan if knots and math.isnan(rate) else bearing(course)
+
+
 def signed(field: Any, side: str) -> float:
     """A size with its side: north and east are positive."""
     return number(field) * {"N": 1, "E": 1, "S": -1, "W": -1}.get(side, math.nan)

@@ -46,7 +46,7 @@ class Fix:
         words, count, date = [*words, *[""] * 12], len(words), ""
         if name == "RMC":
             time, status, *self.place, speed, course, date, variation, side, self.mode = words[1:13]
-            self.velocity = fields.speed(speed), fields.bearing(course)
+            self.velocity = fields.velocity(speed, course)
             self.variation = fields.signed(variation, side) if variation else math.nan
         elif name == "GLL":  # whose oldest form ends with the position
             *self.place, time, status, self.mode = words[1:8]
@@ -157,7 +157,7 @@ class Instruments:
 
     def _note_velocity(self, talker: str, vtg: Any, now: float) -> None:
         if vtg.spd_over_grnd_kts_sym == "N" and (not vtg.faa_mode or vtg.faa_mode in _MEASURED):
-            velocity = fields.speed(vtg.data[4]), fields.bearing(vtg.data[0])
+            velocity = fields.velocity(vtg.data[4], vtg.data[0])
             self._note(f"velocity {talker}", now, velocity)
             self._note("velocity", now, velocity)
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from onspec._arrays import Ints
 from onspec._kernel import inlined, kernel
 from onspec.maritime.feeds.geodesy import offset
 from onspec.maritime.feeds.readers.rows import (
@@ -293,7 +294,7 @@ def _accept(track: Any, row: Any, planar: bool, tally: NDArray[np.intp]) -> int:
 @kernel
 def judge_rows(
     rows: Rows,
-    slots: NDArray[np.intp],
+    slots: Ints,
     tracks: Rows,
     planar: bool,
     verdicts: NDArray[np.intp],

@@ -53,6 +53,7 @@ class LineDecoder:
     def __init__(self, ledger: Ledger, capacity: int, dates: str | None = None, sorts: bool = False) -> None:
         self.planar: bool | None = None  # settled by the first row
         self.own_unplaced = False  # the own ship has said that it has no position
+        self.first_time = math.nan  # of a row
         self._ledger, self._capacity, self._sorts = ledger, capacity, sorts
         self._notices = notices = Notices(ledger)
         self.clock = FeedClock(self._release, ledger)
@@ -168,7 +169,7 @@ class LineDecoder:
         fix = None if fields[0].endswith("ZDA") else Fix(fields)
         if not (told := not math.isnan(stamp)):
             stamp = self._on_the_clock(fields[0], fix.stamp if fix else zda_stamp(fields), received)
-        outcome = fix and self.instruments.fix(fix, station, self._now(stamp, received))
+        outcome = self.instruments.fix(fix, station, self._now(stamp, received)) if fix else None
         self.own_unplaced |= outcome is Skip.NO_POSITION
         self._push(stamp, received, outcome, told)
 
@@ -245,4 +246,5 @@ class LineDecoder:
             self._transponder.name(row, fix_time) if is_own and row.kind < HULL and not self.planar else row
         )
         if named:
+            self.first_time = time if math.isnan(self.first_time) else self.first_time
             self._rows.append((time, fix_time, *named))

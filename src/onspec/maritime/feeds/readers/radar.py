@@ -92,8 +92,8 @@ class Radars:
             elif bearing >= 3600 or distance == 0x3FFF:
                 yield Skip.NO_POSITION
             else:
-                distance = distance * 18.52
-                plot = _Plot(distance, from_compass(bearing / 10), max(18.52, math.radians(0.1) * distance))
+                metres = distance * 18.52
+                plot = _Plot(metres, from_compass(bearing / 10), max(18.52, math.radians(0.1) * metres))
                 is_true, through_water = not bits.get(at + 78, 1), bool(bits.get(at + 79, 1))
                 if is_true and status in _TTD_TRACKING and speed < 1023 and course < 3600:
                     plot = _Plot(*plot[:3], speed / 10 * KNOT, from_compass(course / 10), through_water)

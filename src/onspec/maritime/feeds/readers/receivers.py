@@ -1,7 +1,8 @@
 """The own position, from the best of the sources that are sound."""
 
 import math
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, field
 
 from onspec.maritime.feeds.geodesy import offset
 from onspec.maritime.feeds.readers.notices import Notices
@@ -38,8 +39,8 @@ class _Receiver:
     anchor: tuple[float, Row]  # the start of the baseline
     moved: float  # when its position last changed
     run: float  # how far the ship had gone by then (m)
-    before: Row | None = None  # the fix before
-    stuck: Row | None = None  # a position that it has gone back to
+    trail: deque[tuple[float, float]] = field(default_factory=lambda: deque(maxlen=4))  # its last positions
+    stuck: tuple[float, float] | None = None  # a position that it keeps going back to
     interval: float = 5.0
     pace: float = 0.0
     fixes: int = 1
@@ -68,9 +69,10 @@ class _Receiver:
 
     def is_interloper(self, fix: Row, now: float) -> bool:
         """Whether a frozen receiver shares the talker: one position keeps coming back among the others."""
-        if self.before and fix[2:4] == self.before[2:4] != self.fix[2:4]:
-            self.stuck = fix
-        if not self.stuck or fix[2:4] != self.stuck[2:4] or self.is_silent(now):
+        place, trail = (fix.lat, fix.lon), self.trail
+        if len(trail) == 4 and place == trail[0] == trail[2] and len({place, trail[1], trail[3]}) == 3:
+            self.stuck = place
+        if place != self.stuck or self.is_silent(now):
             return False
         return distance(fix, self.fix) > _LEAST_RUN + 2 * fix.resolution
 
@@ -86,7 +88,8 @@ class _Receiver:
         elif not 0 <= now - then < _BASELINE:
             self.pace = max(distance(start, fix) - 2 * fix.resolution, 0) / max(_BASELINE, abs(now - then))
             self.anchor = now, fix
-        self.before, self.fix, self.heard, self.fixes, self.voids = self.fix, fix, now, self.fixes + 1, 0
+        self.trail.append((fix.lat, fix.lon))
+        self.fix, self.heard, self.fixes, self.voids = fix, now, self.fixes + 1, 0
 
 
 class Receivers:

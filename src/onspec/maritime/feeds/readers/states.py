@@ -18,7 +18,7 @@ class State(NamedTuple):
 
 
 def decode_state(state: dict[str, Any], stamps: StampReader) -> State:
-    """Raises ValueError, TypeError or KeyError for an object that is no state. Only id, x and y are needed."""
+    """Raises ValueError, TypeError or KeyError for an object that is no state. It needs id, x and y."""
     name = state["id"]
     label = str(name).strip()
     if type(name) not in (str, int) or not 0 < len(label) <= _LONGEST_ID:

@@ -112,6 +112,7 @@ class Timekeeper:
             return False
         else:
             piece.offset = 0.0
+            self._clock.restate(self.now, ahead)
             for other in self._pieces.values():
                 if other is not piece and other.rank < UNDATED and abs(other.heard - self.now) <= _MEMORY:
                     self._set_offset(other, other.offset + ahead)
