@@ -73,19 +73,28 @@ def by_slsqp(tube, ego, other):
     return {kind: np.min(bounds, axis=0) for kind, bounds in margins.items()}
 
 
-def main():
-    known = json.loads((Path(__file__).parents[1] / "tests/reference/encounters.json").read_text())["tubes"][
-        0
-    ]
+def known_cases():
+    """A tube, and pairs (cases, ego | other, 5)."""
+    path = Path(__file__).parents[1] / "tests/reference/encounters.json"
+    known = json.loads(path.read_text())["tubes"][0]
     tube = Tube.from_ellipsoids(known["centers"], known["shapes"], times=known["times"], names=known["names"])
-    pairs = np.array([(case["ego"], case["other"]) for case in known["cases"]])
+    return tube, np.array([(case["ego"], case["other"]) for case in known["cases"]])
+
+
+def slsqp_seconds(tube, pairs):
+    """The time of one assessment by the paper's method."""
+    return seconds(lambda: [by_slsqp(tube, *pair) for pair in pairs], repeats=3) / len(pairs)
+
+
+def main():
+    tube, pairs = known_cases()
     monitor = EncounterMonitor(tube, RULES)
     for ego, other in pairs:
         for kind, bounds in by_slsqp(tube, ego, other).items():
             np.testing.assert_allclose(monitor.assess(ego, other)[kind], bounds, atol=1e-3)
 
     listed = [tuple(pair) for pair in pairs]
-    baseline = seconds(lambda: [by_slsqp(tube, *pair) for pair in listed], repeats=3) / len(pairs)
+    baseline = slsqp_seconds(tube, pairs)
     single = seconds(lambda: [monitor.assess(*pair) for pair in listed], repeats=20, calls=100) / len(pairs)
     compare("one assess", single, "SLSQP", baseline, goal=2_000)
 

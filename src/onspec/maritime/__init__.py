@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 from onspec._exports import on_first_use
 
 if TYPE_CHECKING:
+    from onspec.maritime.advice.advisor import Advisor
+    from onspec.maritime.advice.ship import Ship
     from onspec.maritime.learning.behaviour import recent_behaviour
     from onspec.maritime.learning.default_bank import default_bank
     from onspec.maritime.learning.learn import learn
@@ -17,6 +19,8 @@ else:
     __getattr__ = on_first_use(
         __name__,
         {
+            "advice.advisor": ("Advisor",),
+            "advice.ship": ("Ship",),
             "rules.bank": ("TubeBank",),
             "rules.monitor": ("EncounterMonitor",),
             "rules.rules": ("Rules",),
@@ -29,8 +33,10 @@ else:
     )
 
 __all__ = [
+    "Advisor",
     "EncounterMonitor",
     "Rules",
+    "Ship",
     "TubeBank",
     "audit",
     "default_bank",

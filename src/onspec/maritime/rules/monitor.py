@@ -14,7 +14,7 @@ from onspec.maritime.rules.bank import TubeBank, as_bank, centres
 from onspec.maritime.rules.bound_formulas import NOW, BoundFormulas, bind, sample_times
 from onspec.maritime.rules.contradictions import of_paths, warn
 from onspec.maritime.rules.duties import BOTH, CROSSING, OVERTAKEN, duties
-from onspec.maritime.rules.prediction import RADIUS, predict_positions
+from onspec.maritime.rules.prediction import RADIUS, TIME_NOISE, predict_positions
 from onspec.maritime.rules.results import Approach, Assessment, Interval
 from onspec.maritime.rules.rules import Rules, changed, encounter_formulas, path_formulas, role_formulas
 from onspec.reach.tube import Tube
@@ -154,14 +154,10 @@ class EncounterMonitor:
         times: Maybe = None,
     ) -> Floats:
         """Closed polygons (..., times, points, 2) of where a vessel may be; NaN where unknown."""
-        vessels = detailed(states("other", other), self._bank.sizing, age, speed, behaviour, radius)
-        shape = vessels.shape[:-2]
         ahead = np.array(self.times if times is None else numbers("times", times), ndmin=1)
         if ahead.ndim > 1 or not (ahead >= 0).all():
             raise OnspecError("times must be a list of seconds from now, none of them negative.")
-        ellipses = np.full((math.prod(shape), len(ahead), PAD + 1), np.nan)
-        predict_positions(self._bank._table, flattened(vessels, shape), ahead, ellipses)
-        return outline(ellipses.reshape(*shape, *ellipses.shape[1:]))
+        return outline(self._ellipses(other, ahead, age, speed, behaviour, radius))
 
     def on_centres(self) -> "EncounterMonitor":
         """Plain STL: the same rules on the centres of the sets, with no guarantee."""
@@ -172,6 +168,24 @@ class EncounterMonitor:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuilt, (self._bank, self._rules, self._ego_bank)
+
+    def _require_tubes_that_last(self) -> None:
+        ahead, shortest = self.times[-1], min(tube.times[-1] for tube in self._bank.tubes)
+        if shortest < ahead - TIME_NOISE:
+            raise OnspecError(
+                f"The rules look {ahead:g} s ahead, but a tube ends after {shortest:g} s. "
+                "Give --rules and --tubes that suit each other."
+            )
+
+    def _ellipses(
+        self, other: ArrayLike, ahead: Floats, age: Maybe, speed: Maybe, behaviour: Maybe, radius: Maybe
+    ) -> Floats:
+        """(..., times, fields of an Ellipse) of where a vessel may be; NaN where unknown."""
+        vessels = detailed(states("other", other), self._bank.sizing, age, speed, behaviour, radius)
+        shape = vessels.shape[:-2]
+        ellipses = np.full((math.prod(shape), len(ahead), PAD + 1), np.nan)
+        predict_positions(self._bank._table, flattened(vessels, shape), ahead, ellipses)
+        return ellipses.reshape(*shape, *ellipses.shape[1:])
 
     def _kept(self, key: object, make: Callable[[], BoundFormulas]) -> BoundFormulas:
         if (bound := self._kept_formulas.get(key)) is None:

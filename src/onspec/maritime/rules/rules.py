@@ -107,7 +107,7 @@ class Rules:
 
     def __post_init__(self) -> None:
         for name in NUMBERS:
-            object.__setattr__(self, name, _number(name, getattr(self, name)))
+            object.__setattr__(self, name, positive_number(name, getattr(self, name), name in _MAY_BE_ZERO))
         if self.t_end < self.t_start:
             raise OnspecError(
                 f"The window ends (t_end = {self.t_end}) before it starts (t_start = {self.t_start})."
@@ -157,10 +157,10 @@ class Rules:
 NUMBERS = tuple(field.name for field in fields(Rules) if field.type is float)
 
 
-def _number(name: str, value: Any) -> float:
+def positive_number(name: str, value: Any, or_zero: bool = False) -> float:
     number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
-    if not (0 < number < math.inf or (number == 0 and name in _MAY_BE_ZERO)):
-        least = "zero or more" if name in _MAY_BE_ZERO else "above zero"
+    if not (0 < number < math.inf or (number == 0 and or_zero)):
+        least = "zero or more" if or_zero else "above zero"
         raise OnspecError(f"{name} must be a finite number, {least}; it is {value!r}.")
     return number
 

@@ -7,11 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from onspec._arrays import Bools, Floats, Ints
-from onspec.errors import OnspecError
 from onspec.maritime.feeds.reports import Reports
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.monitor import EncounterMonitor
-from onspec.maritime.rules.prediction import TIME_NOISE
 from onspec.maritime.rules.rules import Rules
 from onspec.maritime.traffic.doubts import new_doubts
 from onspec.maritime.traffic.encounters import OpenEncounters
@@ -59,12 +57,8 @@ class TrafficMonitor:
         share: tuple[int, int] = (0, 1),
     ) -> None:
         self.pairs = EncounterMonitor(bank, rules)
-        ahead, shortest = float(self.pairs.times[-1]), min(tube.times[-1] for tube in bank.tubes)
-        if shortest < ahead - TIME_NOISE:
-            raise OnspecError(
-                f"The rules look {ahead:g} s ahead, but a tube ends after {shortest:g} s. "
-                "Give --rules and --tubes that suit each other."
-            )
+        self.pairs._require_tubes_that_last()
+        ahead = float(self.pairs.times[-1])
         self.rules, self.observer, self._share = rules, observer, share
         self._tells_notices = share[0] == 0
         self._uncertain_pairs = (

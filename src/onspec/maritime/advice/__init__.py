@@ -1,0 +1,1 @@
+"""How the own ship answers the helm, and the search for a safe, lawful plan."""
