@@ -17,7 +17,7 @@ from onspec.cli.output import printable
 from onspec.errors import OnspecError
 
 COMMANDS = ("demo", "fit", "check", "calibrate", "tubes", "simulate", "study")
-COMMANDS_FOR_TRAFFIC = ("learn", "replay", "audit", "watch")
+COMMANDS_FOR_TRAFFIC = ("learn", "replay", "audit", "watch", "sail")
 BAD_INPUT, INTERNAL_ERROR, INTERRUPTED, BROKEN_PIPE = 2, 70, 130, 141
 
 

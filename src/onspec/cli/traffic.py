@@ -27,3 +27,7 @@ RulesSource = Annotated[
         help="open_sea, harbour, basin or a TOML file. Default: open_sea; basin with simulated tubes.",
     ),
 ]
+KeepOutFile = Annotated[
+    Path | None,
+    typer.Option("--keep-out", metavar="FILE", help="GeoJSON polygons that the advice stays out of."),
+]

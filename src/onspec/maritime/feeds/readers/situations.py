@@ -72,42 +72,48 @@ class _Situation(_Model):
     start_time: datetime | None = None
 
 
-def read_situation(path: FilePath, encoding: str | None, place: int, ledger: Ledger) -> Iterator[Rows]:
-    """Rows of each ship. With no start time, the n-th of the inputs is set on day 2 n of 1970."""
+def read_routes(path: FilePath, encoding: str | None = None) -> tuple[list["ShipRoute"], float | None]:
+    """Each ship's route, the own ship's first; and the time of the start (Unix s), if one is given."""
     try:
         situation = _Situation.model_validate_json(read_text(path, encoding, limit=16 * MEGABYTE))
     except ValidationError as error:
         fault = error.errors()[0]
         where = ".".join(map(str, fault["loc"])) or "the file"
         raise OnspecError(f"{path}: is not a traffic situation. Mend {where}: {fault['msg']}.") from error
-    given = situation.start_time
-    start = given.replace(tzinfo=given.tzinfo or UTC).timestamp() if given else 2 * _LONGEST * place
-    ships = [situation.own_ship, *situation.target_ships]
-    routes = [_Route(ship, path) for ship in ships]
-    duration = max(route.departures[-1] for route in routes) or _AT_REST
-    taken: set[int] = set()
-    for number, (ship, route) in enumerate(zip(ships, routes, strict=True)):
-        static, hull = ship.static, ship.static.dimensions
-        vessel = static.mmsi or (OWN if number == 0 else static.id or number + 1)
-        while vessel in taken:
+    routes: dict[int, ShipRoute] = {}
+    for number, ship in enumerate([situation.own_ship, *situation.target_ships]):
+        vessel = ship.static.mmsi or (OWN if number == 0 else ship.static.id or number + 1)
+        while vessel in routes:
             vessel += 1
-        taken.add(vessel)
-        if static.name:
-            ledger.names[vessel] = static.name
+        routes[vessel] = ShipRoute(ship, vessel, path)
+    given = situation.start_time
+    return list(routes.values()), given.replace(tzinfo=given.tzinfo or UTC).timestamp() if given else None
+
+
+def read_situation(path: FilePath, encoding: str | None, place: int, ledger: Ledger) -> Iterator[Rows]:
+    """Rows of each ship. With no start time, the n-th of the inputs is set on day 2 n of 1970."""
+    routes, start = read_routes(path, encoding)
+    start = 2 * _LONGEST * place if start is None else start
+    duration = max(route.departures[-1] for route in routes) or _AT_REST
+    for number, route in enumerate(routes):
+        if route.name:
+            ledger.names[route.vessel] = route.name
         elapsed = np.arange(
             0, min(duration if route.stays else route.departures[-1], _LONGEST) + 1e-6, _INTERVAL
         )
-        radius = math.hypot(max(hull.a, hull.b), max(hull.c, hull.d)) or math.hypot(hull.length, hull.width)
-        kind = TARGET if number else OWN_REPORT
-        yield make_rows(
-            len(elapsed), time=start + elapsed, kind=kind, vessel=vessel, radius=radius, **route.at(elapsed)
-        )
+        ship = {"kind": TARGET if number else OWN_REPORT, "vessel": route.vessel, "radius": route.radius}
+        yield make_rows(len(elapsed), time=start + elapsed, **ship, **route.at(elapsed))
 
 
-class _Route:
+class ShipRoute:
     """Geodesics between waypoints, each at the speed given where it starts, else at the one before."""
 
-    def __init__(self, ship: _Ship, path: FilePath) -> None:
+    def __init__(self, ship: _Ship, vessel: int, path: FilePath) -> None:
+        hull = ship.static.dimensions
+        self.vessel, self.name, self.length = vessel, ship.static.name, hull.length or hull.a + hull.b
+        self.radius = math.hypot(max(hull.a, hull.b), max(hull.c, hull.d)) or math.hypot(
+            hull.length, hull.width
+        )
         given = [point.leg.sog if point.leg else None for point in ship.waypoints]
         knots = next((sog for sog in (given[0], ship.initial.sog, *given) if sog is not None), None)
         if knots is None and len(given) > 1:

@@ -1,0 +1,37 @@
+"""Simulated runs as an AIS table, which `replay` and `judge` read."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from onspec.files.atomic import write_atomically
+from onspec.maritime.feeds.geodesy import displaced
+from onspec.maritime.feeds.reports import KNOT
+from onspec.maritime.review.sail import STEP, Run
+
+_DAYS_APART, _IDS_APART = 10, 10_000
+
+
+def write_tracks(path: str | os.PathLike[str], runs: Sequence[Run]) -> None:
+    """The n-th run starts on a day of its own. Its own ship has the id 10,000 n, and its targets follow."""
+    tables = []
+    for number, run in enumerate(runs, 1):
+        start = np.datetime64("2000-01-01", "ms") + np.timedelta64(_DAYS_APART * (number - 1), "D")
+        times = start + np.arange(len(run.states)) * np.timedelta64(int(STEP), "s")
+        for ship, voyage in enumerate(run.situation.voyages):
+            x, y, psi, vx, vy = run.states[:, ship].T
+            lat, lon = displaced(*run.situation.origin, x, y)
+            course = (90 - np.degrees(psi)).round(1) % 360
+            table = {"mmsi": _IDS_APART * number + ship, "time": times, "lat": lat, "lon": lon}
+            table |= {
+                "sog": (np.hypot(vx, vy) / KNOT).round(2),
+                "cog": course.round(1),
+                "heading": course.round(1),
+            }
+            table |= {"length": voyage.length, "name": f"{run.situation.name}: {voyage.name}"}
+            tables.append(pl.DataFrame(table).with_columns(pl.col("lat", "lon").round(6)))
+    write_atomically(
+        path, pl.concat(tables).sort("time", "mmsi").write_csv(datetime_format="%Y-%m-%dT%H:%M:%SZ")
+    )
