@@ -21,6 +21,7 @@ from typing import IO, Any
 from onspec.errors import OnspecError
 
 FilePath = str | os.PathLike[str]
+Files = FilePath | Iterable[FilePath]
 
 MEGABYTE = 1 << 20
 LONGEST_LINE = MEGABYTE
@@ -39,6 +40,10 @@ _BYTE_ORDER_MARKS = {
 }
 _NOT_DATA = re.compile(r"(^|/)(\.|__MACOSX/|readme|licen[cs]e)|/$", re.IGNORECASE)
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+
+
+def as_paths(files: Files) -> list[FilePath]:
+    return [files] if isinstance(files, str | os.PathLike) else list(files)
 
 
 @lru_cache(maxsize=256)

@@ -12,7 +12,7 @@ from onspec._progress import Progress, unshown
 from onspec._workers import map_in_order
 from onspec.errors import OnspecError
 from onspec.files.options import TableOptions
-from onspec.files.text import FilePath
+from onspec.files.text import FilePath, as_paths
 from onspec.maritime.feeds.reports import Ledger
 from onspec.maritime.learning.behaviour import FEATURES
 from onspec.maritime.learning.coverage import measure
@@ -26,7 +26,7 @@ from onspec.maritime.rules.rules import Rules
 from onspec.maritime.rules.table import STATE
 from onspec.maritime.traffic.events import guarantee
 from onspec.maritime.traffic.own_ship import Own
-from onspec.maritime.traffic.run import RecordedRun, as_paths, bank_and_rules
+from onspec.maritime.traffic.run import RecordedRun, bank_and_rules
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -14,7 +14,7 @@ import numpy as np
 from onspec._progress import Progress, unshown
 from onspec._workers import map_in_order
 from onspec.files.options import TableOptions
-from onspec.files.text import FilePath
+from onspec.files.text import FilePath, as_paths
 from onspec.maritime.feeds.live.recording import is_recording, recorded_steps
 from onspec.maritime.feeds.readers import Traffic
 from onspec.maritime.feeds.reports import Reports
@@ -24,7 +24,7 @@ from onspec.maritime.traffic.events import ENCOUNTER, Event, clock, encounter_to
 from onspec.maritime.traffic.fleet import Records
 from onspec.maritime.traffic.monitor import TrafficMonitor
 from onspec.maritime.traffic.own_ship import Own
-from onspec.maritime.traffic.run import RecordedRun, as_paths, bank_and_rules, check_tubes_suit
+from onspec.maritime.traffic.run import RecordedRun, bank_and_rules, check_tubes_suit
 from onspec.reach.tube import Tube
 
 Step = Reports | float | None  # reports, a time that the clock ran to without any, or the end of a run

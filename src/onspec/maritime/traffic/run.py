@@ -1,6 +1,5 @@
 """The set-up of a run of the traffic monitor: tubes, rules, data, and whose encounters it shows."""
 
-import os
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, nullcontext
@@ -20,10 +19,6 @@ from onspec.reach.tube import Tube
 
 _MOST_SHARES = 16  # each is sent every report, so more would only wait for the network
 _BYTES_WORTH_WORKERS = 10_000_000
-
-
-def as_paths(files: FilePath | Sequence[FilePath]) -> list[FilePath]:
-    return [files] if isinstance(files, str | os.PathLike) else list(files)
 
 
 def bank_and_rules(
