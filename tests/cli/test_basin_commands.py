@@ -6,10 +6,9 @@ from pathlib import Path
 import pytest
 from dask_cluster import cluster  # noqa: F401
 
-from onspec.cli import demo
 from onspec.cli.basin import show
 from onspec.maritime import TubeBank
-from onspec.maritime.basin import study
+from onspec.maritime.basin import demo, study
 from onspec.maritime.basin.support import Support
 from onspec.views.basin_text import Section
 
@@ -144,9 +143,9 @@ def test_the_demo_goes_from_trials_to_a_report_whose_files_can_be_reused(command
     result = command("demo", "--keep", kept, "--report", report, "--json").json
     assert result["supports"]["waves"]["surge"] == pytest.approx([-0.697, 0.720], abs=0.07)
     assert max(bank["epsilon"] for bank in result["banks"].values()) <= 0.045
-    assert len({(row["scenario"], row["sea"], row["monitor"]) for row in result["rows"]}) == 24
+    assert len({(row["scenario"], row["sea"], row["monitor"]) for row in result["rows"]}) == 42
     assert all(row.keys() >= ROW_KEYS for row in result["rows"])
-    assert report.read_text().count("<img") == 6
+    assert report.read_text().count("<img") == 7
     again = command(
         "simulate", "crossing", "--sea", kept / "waves-support.json", "--tubes", kept / "waves-bank.json"
     )

@@ -5,20 +5,46 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, Literal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from onspec.cli.output import print_json, print_table, say, warn
 
 if TYPE_CHECKING:
+    from onspec.maritime.basin.logs import LogOptions
     from onspec.views.basin_text import Section
 
 Shape = Annotated[
-    Literal["product", "ellipsoid"],
-    typer.Option(help="Of the sets: position × heading × velocity, or the paper's one ellipsoid."),
+    Literal["product", "ellipsoid"] | None,
+    typer.Option(
+        help="Of the sets: position × heading × velocity, or the paper's one ellipsoid. "
+        "Default: the scenario's, or product."
+    ),
 ]
 VesselName = Annotated[str, typer.Option("--vessel", metavar="V", help="S, L or a vessel file (TOML).")]
+TrialLogs = Annotated[
+    list[Path], typer.Argument(help="Logs of time, pose and forces: tables, Qualisys exports or bags.")
+]
+Frame = Annotated[
+    Literal["enu", "ned"], typer.Option(help="The logs' frame: z up, or z down.", case_sensitive=False)
+]
+Angles = Annotated[Literal["rad", "deg"] | None, typer.Option(help="Unit of angles whose column names none.")]
+Body = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The rigid body, or topic, that is the vessel.")
+]
+Forces = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="FILE", help="A trial's forces, if logged apart. Once for each trial."),
+]
+
+
+def log_options(column: list[str] | None, **flags: Any) -> "LogOptions":
+    from onspec.files.table import TableOptions
+    from onspec.maritime.basin.logs import LogOptions
+
+    return LogOptions(columns=dict(TableOptions.from_flags(column).columns), **flags)
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from onspec._exports import on_first_use
 if TYPE_CHECKING:
     from onspec.maritime.advice.advisor import Advisor
     from onspec.maritime.advice.ship import Ship
+    from onspec.maritime.basin.pipeline import build_tubes, calibrate, identify, simulate, study
     from onspec.maritime.learning.behaviour import recent_behaviour
     from onspec.maritime.learning.default_bank import default_bank
     from onspec.maritime.learning.learn import learn
@@ -21,6 +22,7 @@ else:
         {
             "advice.advisor": ("Advisor",),
             "advice.ship": ("Ship",),
+            "basin.pipeline": ("identify", "calibrate", "build_tubes", "simulate", "study"),
             "rules.bank": ("TubeBank",),
             "rules.monitor": ("EncounterMonitor",),
             "rules.rules": ("Rules",),
@@ -39,10 +41,15 @@ __all__ = [
     "Ship",
     "TubeBank",
     "audit",
+    "build_tubes",
+    "calibrate",
     "default_bank",
+    "identify",
     "learn",
     "recent_behaviour",
     "replay",
+    "simulate",
+    "study",
 ]
 
 

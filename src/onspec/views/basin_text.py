@@ -1,24 +1,38 @@
 """Results of the basin commands as tables and sentences, for the terminal and for reports alike."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from onspec.maritime.basin.calibration import Residual
-from onspec.maritime.basin.closed_loop import Encounter
-from onspec.maritime.basin.scenario import Scenario
+from onspec.maritime.basin.calibration import Calibration, Residual
+from onspec.maritime.basin.identification import Identification
+from onspec.maritime.basin.simulation import Simulation
 from onspec.maritime.basin.support import Support
 from onspec.maritime.basin.vessel import AXES, UNITS
 from onspec.maritime.rules.bank import TubeBank
 from onspec.reach.display import rounded_up
 
-MONITOR_NAMES = {"pacstl": "pacSTL", "stl": "STL", "tcpa": "TCPA", "none": "none"}
+MONITOR_NAMES = {
+    "pacstl": "pacSTL",
+    "pacstl_paper": "pacSTL, paper's sets",
+    "stl": "STL",
+    "stl_tuned": "STL, tuned",
+    "tcpa": "TCPA",
+    "tcpa_tuned": "TCPA, tuned",
+    "none": "none",
+}
+_TERM_MEANINGS = {"M": "inertia", "D": "damping", "Q": "quadratic damping"}
+_TERM_AXES = {"11": "surge", "22": "sway", "33": "yaw", "23": "sway from yaw", "32": "yaw from sway"}
 Row = Mapping[str, Any]
 
 
 class Section(NamedTuple):
-    """A table and its notes. The first `labels` columns say what a row is about."""
+    """A table and its notes. The first `labels` columns say what a row is about.
+
+    With no header, the notes are the text.
+    """
 
     title: str
     header: Sequence[str]
@@ -31,14 +45,6 @@ def _number(value: float | None, form: str = ".1f") -> str:
     return "-" if value is None or np.isnan(value) else format(value, form)
 
 
-def _estimate(row: Row, key: str) -> str:
-    """A figure with its interval; rates in percent."""
-    scale, interval = 100 if "rate" in key else 1, row[f"{key}_interval"]
-    text = "-" if row[key] is None else f"{scale * row[key]:.1f}"
-    text += f" ({scale * interval[0]:.1f}–{scale * interval[1]:.1f})" if interval else ""
-    return text.replace("100.0", "100")
-
-
 def held_windows(counts: Mapping[str, int]) -> str:
     windows, held, outside = counts["windows"], counts["held"], counts["outside_bands"]
     share = (
@@ -49,7 +55,53 @@ def held_windows(counts: Mapping[str, int]) -> str:
     return share + (f"; {outside:,} began outside the bands" if outside else "")
 
 
-def trials_section(trials: Sequence[Row]) -> Section:
+def identification_sections(found: Identification, output: Path | None) -> list[Section]:
+    result, terms = found.as_json(), []
+    for term, value in result["terms"].items():
+        remark = "not excited" if term in found.not_excited else "not needed" * (value["error"] is None)
+        figures = f"{value['guess']:.4g}", f"{value['fitted']:.4g}", _number(value["error"], ".2g")
+        terms.append([term, f"{_TERM_MEANINGS[term[0]]}, {_TERM_AXES[term[1:]]}", *figures, remark])
+    model = Section(
+        f"The model of {found._vessel.name}, in SI units" + (f", written to {output}" if output else ""),
+        ["term", "meaning", "first guess", "fitted", "standard error", ""],
+        terms,
+    )
+    errors = [
+        [row["trial"], f"{row['predictions']:,}"]
+        + [_number(size and 1000 * size, ".4g") for size in row["position_error"].values()]
+        + [_number(size, ".3f") for size in row["heading_error"].values()]
+        for row in (*result["trials"], {"trial": "all", **result["held_out"]})
+    ]
+    others = "the other trials" if len(result["trials"]) > 1 else "the rest of the trial"
+    held_out = Section(
+        f"Median error after {result['horizon']:g} s, on held-out motion",
+        ["trial", "predictions", "guess [mm]", "fit [mm]", "guess [rad]", "fit [rad]"],
+        errors,
+        [f"Each prediction is by a fit to {others}, from the logged forces and the motion before it."],
+    )
+    sizes = [
+        [f"{axis} [{UNITS[AXES.index(axis)]}]", *(f"{size:.3g}" for size in pair.values())]
+        for axis, pair in result["residual"].items()
+    ]
+    title = "Root mean square of the residual b, on all trials"
+    return [model, held_out, Section(title, ["axis", "first guess", "fitted"], sizes)]
+
+
+def calibration_sections(
+    found: Calibration, output: Path | None, held: Mapping[str, int] | None
+) -> list[Section]:
+    title = f"Support of the disturbance on {found._vessel.name}" + (
+        f", written to {output}" if output else ""
+    )
+    sections = [_trials_section(found.as_json()["trials"]), support_section(title, found._support)]
+    if found._against:
+        sections.append(_against_section(found._residuals, found._against))
+    if held:
+        sections.append(Section(f"The tubes held {held_windows(held)}", (), ()))
+    return sections
+
+
+def _trials_section(trials: Sequence[Row]) -> Section:
     header = ["trial", "poses", "dropped", "jumps", "windows used"]
     rows = [
         [
@@ -76,7 +128,7 @@ def support_section(title: str, support: Support, true: Support | None = None) -
     )
 
 
-def against_section(residuals: Sequence[Residual], support: Support) -> Section:
+def _against_section(residuals: Sequence[Residual], support: Support) -> Section:
     rows = []
     for trial in residuals:
         if (outside := trial.outside(support)).any():
@@ -102,7 +154,10 @@ def bank_section(title: str, bank: TubeBank) -> Section:
     return Section(title, header, rows, [note])
 
 
-def sampling_section(simulated: Row) -> Section:
+def sampling_section(simulated: Row, assumed: Sequence[str]) -> Section:
+    name = simulated["vessel"]["name"]
+    if "control" not in simulated:
+        return Section(f"Runs of {name} are windows of the scenario's trials", (), (), _passage(simulated))
     columns = [simulated[name] for name in ("start", "control", "disturbance")]
     rows = [
         [axis, *("{:.3g} to {:.3g}".format(*ranges[axis]) if axis in ranges else "0" for ranges in columns)]
@@ -112,12 +167,22 @@ def sampling_section(simulated: Row) -> Section:
     header = ["axis", "start [m/s, rad/s]", "control [N, N m]", "disturbance [N, N m]"]
     held = "the whole run" if simulated["hold"] == "horizon" else f"{simulated['step']:g} s"
     note = f"Control is held for {held}, and the disturbance for {2 * simulated['step']:g} s."
-    return Section(f"Runs of {simulated['vessel']['name']} are drawn uniformly from", header, rows, [note])
+    notes = [note, *(f"Assumed: {what}." for what in assumed)]
+    return Section(f"Runs of {name} are drawn uniformly from", header, rows, notes)
 
 
-def encounter_section(
-    scenario: Scenario, encounters: Sequence[Encounter], counts: Mapping[str, int]
-) -> Section:
+def _passage(simulated: Row) -> list[str]:
+    drawn = f"Each run begins at a random moment of a new trial of {simulated['duration']:g} s"
+    if replay := simulated.get("replay"):
+        return [
+            f"{drawn}, which replays one of {', '.join(replay['trials'])}.",
+            "Epsilon is about these logs. Try the tubes on another with onspec calibrate --tubes.",
+        ]
+    route = f"{len(simulated['route'])} waypoint(s)" if simulated["route"] else "a straight course"
+    return [f"{drawn}, in which its autopilot follows {route} at {simulated['speed']:g} m/s."]
+
+
+def encounter_section(sailed: Simulation, title: str | None = None) -> Section:
     header = ["monitor", "evades at [s]", "sees", "collides at [s]", "least gap [m]"]
     rows = [
         [
@@ -127,93 +192,12 @@ def encounter_section(
             _number(one.collision),
             f"{one.clearance:.2f}",
         ]
-        for one in encounters
+        for one in sailed._attempts
     ]
+    scenario = sailed._scenario
     pair = f"{scenario.ego.name} meets {scenario.other.name}"
-    title = f"Simulated encounter: {scenario.name}, {pair}, sea {scenario.sea}"
+    promise = "" if sailed.epsilon is None else f" Their epsilon is {rounded_up(sailed.epsilon)}."
+    note = f"Of the other vessel's motion, the tubes held {held_windows(sailed.coverage)}.{promise}"
     return Section(
-        title, header, rows, [f"Of the other vessel's motion, the tubes held {held_windows(counts)}."]
+        title or f"Simulated encounter: {scenario.name}, {pair}, sea {scenario.sea}", header, rows, [note]
     )
-
-
-def results_section(results: Row) -> Section:
-    rows = results["rows"]
-    header = ["scenario", "sea", "monitor", "evades at [s]", "collides [%]", "alarms [%]", "head-on/crossing"]
-    lines = [
-        [
-            *(row["scenario"], row["sea"], MONITOR_NAMES[row["monitor"]]),
-            *(_estimate(row, key) for key in ("time_to_evasion", "collision_rate")),
-            _estimate(row, "false_alarm_rate" if row["scenario"] == "clear" else "detection_rate"),
-            "{head_on}/{crossing}".format_map(row["observed"]),
-            "{time_to_evasion:.2f} s, {collision_rate:.0%}, {detection_rate:.0%}, n={observed}".format_map(
-                row["paper"]
-            )
-            if row["paper"]
-            else "",
-        ]
-        for row in rows
-    ]
-    notes = [
-        "In brackets: 95 % confidence intervals. An alarm is a detection, but on the clear pass a false one. "
-        "Head-on/crossing counts the alarms by the kind that the monitor saw.",
-        "The last column is the paper's, not ours: evasion, collisions and detections in its n hardware "
-        "trials that were observed as that kind, from start states that it does not give.",
-        "A monitor decides only when to evade. The paper's fixed manoeuvre does not always clear the other "
-        "vessel, and begun late it turns the ego across its path.",
-    ]
-    title = (
-        f"Each monitor on the same {rows[0]['trials']:,} simulated trials a cell ({results['shape']} sets)"
-    )
-    return Section(title, [*header, "paper's hardware"], lines, notes, labels=3)
-
-
-def ablations_section(rows: Sequence[Row]) -> Section:
-    keys = ("time_to_evasion", "collision_rate", "detection_rate", "false_alarm_rate")
-    header = ["variant", "sea", "monitor", "evades at [s]", "collides [%]", "detects [%]", "false alarms [%]"]
-    lines = [
-        [row["variant"], row["sea"], MONITOR_NAMES[row["monitor"]], *(_estimate(row, key) for key in keys)]
-        for row in rows
-    ]
-    for line, row in zip(lines, rows, strict=True):
-        line.append(f"{row['paper_time_to_evasion']} s" if row["paper_time_to_evasion"] else "")
-    notes = [
-        "Base is S meeting L with t_h 10. S-S and L-S name the ego first. Onset, t_h_20 and "
-        "these two are the paper's ablations, and the last column is its own simulation's time to evasion.",
-        "Ellipsoid is the paper's shape of set; sway_thrust lets the ego work against sideslip; jonswap "
-        "tries the tubes of the waves against a sea that they were not sampled from.",
-    ]
-    title = "Ablations, simulated: head-on and crossing together"
-    return Section(title, [*header, "paper's"], lines, notes, labels=3)
-
-
-def sweep_section(rows: Sequence[Row]) -> Section:
-    lines = []
-    for sea, monitor in dict.fromkeys((row["sea"], row["monitor"]) for row in rows):
-        quiet = [
-            row
-            for row in rows
-            if (row["sea"], row["monitor"]) == (sea, monitor) and row["false_alarm_rate"] <= 0.05
-        ]
-        best = min(quiet, key=lambda row: (row["collision_rate"], -row["threshold"]))
-        rates = (_estimate(best, key) for key in ("collision_rate", "false_alarm_rate"))
-        lines.append([sea, MONITOR_NAMES[monitor], f"{best['threshold']:g}", *rates])
-    header = ["sea", "monitor", "threshold [s]", "collides [%]", "false alarms [%]"]
-    note = "A lower threshold alarms earlier, as a wider interval does. These are picked in hindsight."
-    return Section("Each monitor at its best threshold with at most 5 % false alarms", header, lines, [note])
-
-
-def coverage_section(rows: Sequence[Row]) -> Section:
-    lines = [[row["variant"], row["sea"], held_windows(row)] for row in rows]
-    note = "Epsilon covers only windows that start, and are driven, as the tube's runs were."
-    return Section(
-        "The other vessel's motion in these trials", ["variant", "sea", "held by its tube"], lines, [note]
-    )
-
-
-def study_sections(results: Row) -> list[Section]:
-    return [
-        results_section(results),
-        ablations_section(results["ablations"]),
-        sweep_section(results["sweep"]),
-        coverage_section(results["coverage"]),
-    ]

@@ -7,7 +7,8 @@ from scipy.stats import binomtest, ttest_1samp
 
 from onspec.maritime import EncounterMonitor, Rules
 from onspec.maritime.basin.autopilot import Controller, force_limits
-from onspec.maritime.basin.closed_loop import KINDS, MONITORS, Trials, clearance
+from onspec.maritime.basin.closed_loop import Orders, Trials, clearance
+from onspec.maritime.basin.monitors import KINDS, MONITORS
 from onspec.maritime.basin.scenario import Ego, load_scenario
 from onspec.maritime.basin.study import run_study
 from onspec.maritime.basin.support import Support
@@ -83,6 +84,19 @@ def test_a_monitors_outcomes_do_not_depend_on_which_others_are_run(bank):
             np.testing.assert_allclose(joint[:, index, 1], alone[:, 0, 0], atol=1e-6)
 
 
+def test_a_helmsman_is_obeyed_and_its_first_evasion_is_timed(bank):
+    trials, seen = Trials(HEAD_ON.changed(heading_jitter=0), bank, 2, 0), {}
+
+    def turns_in_the_first_trial(time, ego, other):
+        seen[time], evading = (ego, other), np.array([time >= 3, False])
+        return Orders(np.where(evading, 0.2, 0.1), np.where(evading, -1.0, 0.0), evading)
+
+    evasion, kind, collision, _ = trials.follow(turns_in_the_first_trial)
+    np.testing.assert_equal([evasion, kind, np.isnan(collision)], [[3, np.nan], [0, -1], [True, False]])
+    np.testing.assert_allclose(seen[30][0][:, 2], [-1, 0], atol=0.05)
+    np.testing.assert_equal(seen[30][1], trials.other[:, 300])
+
+
 def test_the_interval_holds_the_robustness_of_what_the_other_vessel_then_did(bank):
     trials = Trials(HEAD_ON, bank, 20, 0)
     paths = trials.sail(trials.numbers, np.full(20, np.nan))
@@ -114,12 +128,11 @@ def test_pacstl_detects_every_encounter_earlier_than_stl_and_lets_clear_passes_b
 
 
 def test_intervals_are_scipys(study):
-    row, outcomes = study.as_json()["rows"][0], study.cells[0].outcomes
-    at = np.s_[:, 0, study.cells[0].thresholds.index(0)]
-    collisions = int(np.isfinite(outcomes.collision[at]).sum())
+    row, outcomes = study.as_json()["rows"][0], study._cells[0].outcomes["pacstl", 0]
+    collisions = int(np.isfinite(outcomes.collision).sum())
     assert row["collision_rate_interval"] == pytest.approx(binomtest(collisions, 40).proportion_ci())
     assert row["time_to_evasion_interval"] == pytest.approx(
-        ttest_1samp(outcomes.evasion[at], 0).confidence_interval()
+        ttest_1samp(outcomes.evasion, 0).confidence_interval()
     )
 
 
@@ -139,4 +152,4 @@ def test_a_lower_threshold_or_a_longer_horizon_alarms_earlier_and_more_falsely(s
         if (row["sea"], row["monitor"]) == ("still", "stl")
     }
     assert rows["t_h_20"]["time_to_evasion"] < rows["base"]["time_to_evasion"] - 5
-    assert study.select("S-S")[0].scenario.other is S
+    assert study._select("S-S")[0].scenario.other is S

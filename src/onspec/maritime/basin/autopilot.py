@@ -1,8 +1,11 @@
-"""The ego's line-of-sight guidance, its evasive manoeuvre, and its speed and heading controller."""
+"""Line-of-sight guidance, the paper's evasive manoeuvre, and the speed and heading controller."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from onspec._arrays import Bools, Floats
+from onspec._arrays import Floats
+from onspec.maritime.basin.dynamics import resistance
 from onspec.maritime.basin.vessel import BUILT_IN, Vessel
 
 PERIOD = 0.1
@@ -12,6 +15,9 @@ _LOOKAHEAD_IN_LENGTHS = 2.0
 _LIMITS_OF_S = np.array([5.0, 2.0])
 _TURN, _TURN_TIME, _PARALLEL_TIME = -0.8, 30.0, 15.0
 _LAST_LEG = 2
+
+# From the period and the states (runs, 12) to the speeds and headings (runs,) to steer.
+Helm = Callable[[int, Floats], tuple[Floats, Floats]]
 
 
 def force_limits(vessel: Vessel) -> Floats:
@@ -31,18 +37,28 @@ class Controller:
         self._sway_gain = 2 * _SPEED_BANDWIDTH * vessel.inertia[1, 1] * sway_thrust
         self._shortfall = np.zeros(runs)
 
+    def under(self, helm: Helm) -> Callable[[int, Floats], Floats]:
+        """The forces at each period, as this helm orders."""
+        return lambda period, states: self.forces(states, *helm(period, states))
+
     def forces(self, states: Floats, speed: Floats, heading: Floats) -> Floats:
         """Forces (runs, 6) for the next PERIOD, towards a wanted speed and heading."""
         vessel, (most_force, most_moment) = self._vessel, self._limits
         surge, yaw_rate = states[:, 6], states[:, 11]
+        if vessel.is_box:
+            drag = (vessel.damping[0, 0] + vessel.drag[0, 0] * abs(surge)) * surge
+            yaw_drag = vessel.damping[5, 5] * yaw_rate
+        else:
+            # A real hull that slides is turned further by it (the Munk moment), harder than these gains hold.
+            drag, yaw_drag = resistance(vessel, states)[:, [0, 5]].T
         pull = _SPEED_BANDWIDTH**2 * self._shortfall + 2 * _SPEED_BANDWIDTH * (speed - surge)
-        force = vessel.inertia[0, 0] * pull + (vessel.damping[0, 0] + vessel.drag[0, 0] * abs(surge)) * surge
+        force = vessel.inertia[0, 0] * pull + drag
         # The integral rests while the thruster is at its limit.
         self._shortfall += PERIOD * (speed - surge) * (abs(force) < most_force)
 
         error = (heading - states[:, 5] + np.pi) % (2 * np.pi) - np.pi
         turn = _HEADING_BANDWIDTH**2 * error - 2 * _HEADING_BANDWIDTH * yaw_rate
-        moment = vessel.inertia[5, 5] * turn + vessel.damping[5, 5] * yaw_rate
+        moment = vessel.inertia[5, 5] * turn + yaw_drag
         forces = np.zeros((len(states), 6))
         forces[:, 0], forces[:, 5] = (
             force.clip(-most_force, most_force),
@@ -53,28 +69,41 @@ class Controller:
 
 
 class Route:
-    """Each run's three legs (turn, parallel, on to the goal), as points x + iy. A run starts on the last."""
+    """Each run's waypoints (runs, n) as x + iy, from its start. Past the last, it sails on along that leg."""
 
-    def __init__(self, vessel: Vessel, runs: int, start: complex, goal: complex, speed: float) -> None:
-        self._points = np.tile([start, start, start, goal], (runs, 1))
-        self._legs = np.full(runs, _LAST_LEG)
+    def __init__(self, vessel: Vessel, points: Floats, speed: float) -> None:
+        self._points, self._legs = points, np.zeros(len(points), dtype=int)
         self._speed, self._lookahead = speed, _LOOKAHEAD_IN_LENGTHS * vessel.length
+        self._speed_at_end = speed
 
-    def evade(self, runs: Bools, states: Floats) -> None:
-        """Add the paper's two waypoints: one off to starboard, and one on along the present heading."""
-        here, velocity = states[runs, 0] + 1j * states[runs, 1], self._speed * np.exp(1j * states[runs, 5])
-        first = here + velocity * np.exp(1j * _TURN) * _TURN_TIME
-        self._points[runs, :3] = np.stack([here, first, first + velocity * _PARALLEL_TIME], axis=1)
-        self._legs[runs] = 0
-
-    def follow(self, states: Floats) -> tuple[Floats, Floats]:
-        """Wanted speed and heading: towards the leg, a lookahead on; at rest past the goal."""
+    def helm(self, period: int, states: Floats) -> tuple[Floats, Floats]:
+        """Wanted speed and heading: towards the leg, a lookahead on."""
         runs = np.arange(len(states))
         begin = self._points[runs, self._legs]
         leg = self._points[runs, self._legs + 1] - begin
         offset = (states[:, 0] + 1j * states[:, 1] - begin) * leg.conj() / abs(leg)
-        passed, last = offset.real >= abs(leg), self._legs == _LAST_LEG
+        passed, last = offset.real >= abs(leg), self._legs == self._points.shape[1] - 2
         self._legs += passed & ~last
-        return np.where(passed & last, 0.0, self._speed), np.angle(leg) - np.arctan(
-            offset.imag / self._lookahead
-        )
+        heading = np.angle(leg) - np.arctan(offset.imag / self._lookahead)
+        return np.where(passed & last, self._speed_at_end, self._speed), heading
+
+
+class EvasiveRoute(Route):
+    """Three legs: turn, parallel, and on to the goal, where the ego stops.
+
+    A run starts on the last, and takes the first at its time in `evasions` (runs,); never, for NaN.
+    """
+
+    def __init__(self, vessel: Vessel, start: complex, goal: complex, speed: float, evasions: Floats) -> None:
+        super().__init__(vessel, np.tile([start, start, start, goal], (len(evasions), 1)), speed)
+        self._legs[:], self._speed_at_end, self._periods = _LAST_LEG, 0.0, np.round(evasions / PERIOD)
+
+    def helm(self, period: int, states: Floats) -> tuple[Floats, Floats]:
+        if (runs := self._periods == period).any():
+            # The paper's two waypoints: one off to starboard, and one on along the present heading.
+            here = states[runs, 0] + 1j * states[runs, 1]
+            velocity = self._speed * np.exp(1j * states[runs, 5])
+            first = here + velocity * np.exp(1j * _TURN) * _TURN_TIME
+            self._points[runs, :3] = np.stack([here, first, first + velocity * _PARALLEL_TIME], axis=1)
+            self._legs[runs] = 0
+        return super().helm(period, states)

@@ -9,16 +9,19 @@ weights, so it never overshoots, and it needs no even sampling.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from onspec._arrays import Bools, Floats
 from onspec.errors import OnspecError
+from onspec.files.atomic import spare_inputs
+from onspec.files.text import FilePath
 from onspec.maritime.basin.dynamics import resistance
-from onspec.maritime.basin.motion import Log
+from onspec.maritime.basin.motion import Log, white_noise
 from onspec.maritime.basin.support import Support
-from onspec.maritime.basin.vessel import AXES, PLANAR, UNITS, Vessel, as_bounds, as_ranges
+from onspec.maritime.basin.vessel import AXES, PLANAR, UNITS, Ranges, Vessel, as_bounds, as_ranges
 
 # A tube's runs hold b for one second.
 WINDOW, _LONGEST_WINDOW = 1.0, 2.0
@@ -92,7 +95,9 @@ def residual(log: Log, vessel: Vessel, windows: Floats) -> Residual:
         raise OnspecError(f"{log.name}: has no {longest:g} s without a gap. Give a shorter --window.")
 
     states = log.states(log.times, span)
-    impulse = cumulative_trapezoid(resistance(vessel, states), log.times, axis=0, initial=0) - log.impulse()
+    impulse = cumulative_trapezoid(resistance(vessel, states), log.times, axis=0, initial=0) - log.impulse(
+        log.times
+    )
     unexplained = log.travel @ vessel.inertia.T + cumulative_trapezoid(impulse, log.times, axis=0, initial=0)
     chunks, values = np.array_split(times, -(-len(times) // _WINDOWS_AT_ONCE)), np.empty((len(times), 6))
     for window in set(windows):
@@ -100,7 +105,7 @@ def residual(log: Log, vessel: Vessel, windows: Floats) -> Residual:
         values[:, windows == window] = np.concatenate(
             [_curvature(log.times, series, at, window) for at in chunks]
         )
-    noise = np.sqrt(720 * period / windows**5) * _scatter(log.times, unexplained)
+    noise = np.sqrt(720 * period / windows**5) * white_noise(log.times, unexplained)
     velocities, used = log.states(times, span)[:, 6:], len(times) / len(centres)
     return Residual(log, times, values, log.forces_at(times), velocities, windows, noise, used)
 
@@ -115,13 +120,6 @@ def _curvature(times: Floats, series: Floats, centres: Floats, window: float) ->
     powers = np.stack([inside, inside * offset, inside * offset**2], axis=1)
     parabolas = np.linalg.solve(powers @ powers.mT, powers @ (series[rows] - series[first, None]))
     return np.asarray(2 * parabolas[:, 2] / window**2)
-
-
-def _scatter(times: Floats, series: Floats) -> Floats:
-    """Standard deviation of the white noise on a smooth series (n, k), from its third differences."""
-    steps = np.diff(times)[:, None]
-    bends = np.diff(np.diff(series, axis=0) / steps, axis=0) * steps[1:]
-    return np.asarray(1.4826 * np.median(abs(np.diff(bends, axis=0)), axis=0) / np.sqrt(20))
 
 
 def find_support(residuals: Sequence[Residual], vessel: Vessel, quantile: float = 0.0) -> Support:
@@ -148,7 +146,7 @@ def find_support(residuals: Sequence[Residual], vessel: Vessel, quantile: float 
     )
 
 
-def doubts(residuals: Sequence[Residual], vessel: Vessel) -> list[str]:
+def doubts(residuals: Sequence[Residual], vessel: Vessel, fitted: bool = False) -> list[str]:
     """Signs that the residual comes from the model or the sensor rather than from the water."""
     values, forces, velocities = np.hstack([(r.values, r.forces, r.velocities) for r in residuals])[
         ..., PLANAR
@@ -174,6 +172,53 @@ def doubts(residuals: Sequence[Residual], vessel: Vessel) -> list[str]:
     if signs:
         found.append(
             f"The residual {', and '.join(signs)}: the model is a likelier culprit than the water. "
-            "Check M and D, the units of forces, positions and --angles, and that yaw is measured from x."
+            "Check the units of forces, positions and --angles, and that yaw is measured from x."
+            + ("" if fitted else " Then fit M and D to these trials with onspec identify.")
         )
     return found
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration:
+    """What a model leaves unexplained of some trials. It serves wherever a disturbance is asked for."""
+
+    _vessel: Vessel
+    _support: Support
+    _residuals: Sequence[Residual]
+    _against: Support | None
+    warnings: Sequence[str]
+
+    @property
+    def support(self) -> Ranges:
+        """The least and greatest disturbance by axis, in N and N m, with z up."""
+        return dict(self._support.disturbance)
+
+    def save(self, path: FilePath) -> None:
+        """Write the support file."""
+        spare_inputs(path, [trial.log.name for trial in self._residuals])
+        self._support.save(path)
+
+    def as_json(self) -> dict[str, Any]:
+        """What `onspec calibrate --json` prints."""
+        trials = [trial.as_json(self._against) for trial in self._residuals]
+        return {**self._support.as_json(), "trials": trials, "warnings": list(self.warnings)}
+
+    def __repr__(self) -> str:
+        bounds = ", ".join(f"{axis} {low:.3g} to {high:.3g}" for axis, (low, high) in self.support.items())
+        return f"<Calibration of {self._vessel.name}: {bounds}>"
+
+
+def calibrate_logs(
+    logs: Sequence[Log],
+    vessel: Vessel,
+    quantile: float = 0,
+    window: float | None = None,
+    against: Support | None = None,
+) -> Calibration:
+    """To be compared with a support, b is averaged as it was for that support."""
+    windows = None if window is None else np.full(6, window)
+    if windows is None and against and against.windows:
+        windows = np.array([against.windows.get(axis, WINDOW) for axis in AXES])
+    residuals = find_residuals(logs, vessel, windows)
+    warnings = [note for log in logs for note in log.warnings] + doubts(residuals, vessel)
+    return Calibration(vessel, find_support(residuals, vessel, quantile), residuals, against, warnings)

@@ -1,20 +1,21 @@
 """Reading a trial's log: finding its columns in any table, motion-capture export or bag."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from onspec._arrays import Floats
 from onspec.errors import OnspecError
 from onspec.files.names import Quantity, to_si
 from onspec.files.table import Table, TableOptions, read_header, read_table
-from onspec.files.text import notice
+from onspec.files.text import FilePath, Files, as_paths, notice
 from onspec.files.trace import as_trace, find_time
 from onspec.maritime.basin.cleaning import cleaned, in_degrees
 from onspec.maritime.basin.motion import Log
-from onspec.maritime.basin.vessel import AXES, FLIP, PLANAR, Vessel
+from onspec.maritime.basin.vessel import AXES, FLIP, PLANAR, Frame, Settings, Vessel
 
 # Each role's meaning, quantity and other names, the likeliest first.
 _ROLES: dict[str, tuple[str, Quantity, str]] = {
@@ -32,36 +33,56 @@ _ROLES: dict[str, tuple[str, Quantity, str]] = {
     "tau_r": ("the yaw moment", "moment", "tau_n tau_yaw tau_psi Mz torque_z torque.z N"),
 }
 _POSE, _VELOCITY, _FORCE = list(_ROLES)[:6], list(_ROLES)[6:9], list(_ROLES)[9:]
+# For each column of thrust or force: its quantity, if any, and the load (3,) of one unit of it, with z up.
+_Loads = Mapping[str, tuple[Quantity | None, Floats]]
 _YAWS_APART = 0.05  # rad; more than the order of the angles explains on a level hull
 
 
-@dataclass(frozen=True)
-class LogOptions:
+class LogOptions(Settings):
     """What a log does not say of itself. `angles` is the unit of those whose column names none."""
 
-    table: TableOptions = field(default_factory=TableOptions)
-    ned: bool = False
-    angles: str | None = None
+    frame: Frame = "enu"
+    angles: Literal["rad", "deg"] | None = None
     body: str | None = None
-    six_axes: bool = False
-    repeats: str | None = None
+    repeats: Literal["first", "last"] | None = None
+    columns: dict[str, str] = Field(default_factory=dict)
+    dates: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
 
 
-def read_log(path: Path, vessel: Vessel, options: LogOptions, forces: Path | None = None) -> Log:
-    """A cleaned trial. `forces` is a second table, on the same clock, for a log that has none."""
-    options.table.check_roles(["time", *_ROLES])
-    if options.six_axes and vessel.planar:
+def read_trials(
+    trials: Files, vessel: Vessel, options: LogOptions, forces: Files | None = None, six_axes: bool = False
+) -> list[Log]:
+    """Cleaned trials. `forces` are second tables, on the same clocks, for logs that have none."""
+    paths, apart = as_paths(trials), as_paths(forces or ())
+    if not paths:
+        raise OnspecError("No trial was given. Give the path of a log, or a list of them.")
+    if apart and len(apart) != len(paths):
+        raise OnspecError(f"--forces: give one file for each of the {len(paths)} trials, in their order.")
+    pairs = zip(paths, apart or paths, strict=True)
+    return [read_trial(path, vessel, options, loads, six_axes) for path, loads in pairs]
+
+
+def read_trial(
+    path: FilePath, vessel: Vessel, options: LogOptions, forces: FilePath | None, six_axes: bool = False
+) -> Log:
+    """A cleaned trial. `forces` is the file that holds them, which may be its own; None for motion alone."""
+    if six_axes and vessel.planar:
         raise OnspecError(f"--six-axes: {vessel.name} has a 3×3 model. Give 6×6 matrices, or a box.")
+    named = [f"{role}={name}" for role, name in options.columns.items()]
+    reading = TableOptions.from_flags(named, options.dates, options.encoding, options.decimal)
+    reading.check_roles(["time", *_ROLES])
     # In a bag a thrust lasts until the next message; poses that are only held are dropped later.
-    reading = replace(options.table, hold=np.inf)
-    header, signs = read_header(path, reading), FLIP if options.ned else np.ones(6)
-    columns = _motion_columns(header, options)
-    force_header = read_header(forces, reading) if forces else header
-    loads = _load_columns(force_header, vessel, signs)
+    reading = replace(reading, hold=np.inf)
+    header, signs = read_header(path, reading), FLIP if options.frame == "ned" else np.ones(6)
+    columns, apart = _motion_columns(header, options, six_axes), None if forces == path else forces
+    force_header = read_header(apart, reading) if apart else header
+    loads = _load_columns(force_header, vessel, signs) if forces else {}
     # An export's rotation matrix does not depend on how its angles were defined.
     rotation = [columns["x"].rpartition(".")[0] + f".rot[{index}]" for index in (0, 1, 2, 5, 8)]
     rotation = rotation if set(rotation) <= set(header.names) and "psi" not in reading.columns else []
-    only = [find_time(header), *columns.values(), *rotation, *(() if forces else loads)]
+    only = [find_time(header), *columns.values(), *rotation, *(() if apart else loads)]
     table = read_table(path, reading, only=only)
 
     signals = {role: table.si(name, _ROLES[role][1]) for role, name in columns.items()}
@@ -81,13 +102,11 @@ def read_log(path: Path, vessel: Vessel, options: LogOptions, forces: Path | Non
     if "u" in signals:
         velocities = np.zeros_like(poses)
         velocities[:, PLANAR] = np.stack([signals[role] for role in _VELOCITY], axis=1) * signs[PLANAR]
-    if forces:
-        table = read_table(forces, reading, only=[find_time(force_header), *loads])
-    axes = AXES if options.six_axes else Log.axes
-    return cleaned(
-        Log(str(path), times, poses, *_forces(table, loads, options.repeats), axes, velocities, notes=notes),
-        vessel,
-    )
+    if apart:
+        table = read_table(apart, reading, only=[find_time(force_header), *loads])
+    driven = _forces(table, loads, options.repeats) if forces else (times[:1] - 1, np.zeros((1, 6)))
+    axes = AXES if six_axes else Log.axes
+    return cleaned(Log(str(path), times, poses, *driven, axes, velocities, notes=notes), vessel)
 
 
 def _find(table: Table, role: str, required: bool, body: str | None = None) -> str | None:
@@ -106,14 +125,14 @@ def _find(table: Table, role: str, required: bool, body: str | None = None) -> s
     return table.find(role, names, required=required, what=what, ranked=True)
 
 
-def _motion_columns(table: Table, options: LogOptions) -> dict[str, str]:
-    needed = _POSE if options.six_axes else ["x", "y", "psi"]
+def _motion_columns(table: Table, options: LogOptions, six_axes: bool) -> dict[str, str]:
+    needed = _POSE if six_axes else ["x", "y", "psi"]
     found = {role: _find(table, role, role in needed, options.body) for role in needed}
-    for group in (["roll", "pitch"], [] if options.six_axes else _VELOCITY):
+    for group in (["roll", "pitch"], [] if six_axes else _VELOCITY):
         if all(len(table.matching(role)) < 2 or options.body for role in group):
             extras = {role: _find(table, role, False, options.body) for role in group}
             found |= extras if all(extras.values()) else {}
-    if not options.ned and any(word in str(found["x"]).lower() for word in ("north", "ned_")):
+    if options.frame != "ned" and any(word in str(found["x"]).lower() for word in ("north", "ned_")):
         raise OnspecError(
             f"{table.path}: column {found['x']} suggests that z points down. Give --frame ned, "
             "or name the columns of a z-up frame with --column x=NAME --column y=NAME."
@@ -121,12 +140,15 @@ def _motion_columns(table: Table, options: LogOptions) -> dict[str, str]:
     return {role: name for role, name in found.items() if name}
 
 
-def _load_columns(table: Table, vessel: Vessel, signs: Floats) -> dict[str, tuple[Quantity, Floats]]:
-    """For each column of thrust or force: its quantity, and the load (3,) of one unit of it, with z up."""
+def _load_columns(table: Table, vessel: Vessel, signs: Floats) -> _Loads:
     thrusts = [[name for alias in one.columns for name in table.matching(alias)] for one in vessel.thrusters]
     if thrusts and all(thrusts) and not set(_FORCE) & set(table.options.columns):
         pairs = zip(thrusts, vessel.thrusters, strict=True)
-        return {names[0]: ("force", np.array(thruster.load)) for names, thruster in pairs}
+        # A thrust may be logged as revolutions or a throttle, which are taken as they stand.
+        return {
+            names[0]: ("force" if to_si(table.unit(names[0]) or "", "force") else None, np.array(one.load))
+            for names, one in pairs
+        }
     if not any(_find(table, role, False) for role in _FORCE):
         raise OnspecError(
             f"{table.path}: has no forces (looked for tau_u, tau_v, tau_r, Fx, Fy, Mz and the like). "
@@ -148,12 +170,11 @@ def _in_order(
     return trace.times + (trace.start or 0), trace.signals
 
 
-def _forces(
-    table: Table, loads: Mapping[str, tuple[Quantity, Floats]], repeats: str | None
-) -> tuple[Floats, Floats]:
-    times, signals = _in_order(
-        table, {name: table.si(name, quantity) for name, (quantity, _) in loads.items()}, repeats
-    )
+def _forces(table: Table, loads: _Loads, repeats: str | None) -> tuple[Floats, Floats]:
+    logged = {
+        name: table.si(name, kind) if kind else table.numbers(name) for name, (kind, _) in loads.items()
+    }
+    times, signals = _in_order(table, logged, repeats)
     forces = np.zeros((len(times), 6))
     forces[:, PLANAR] = sum(np.outer(signals[name], load) for name, (_, load) in loads.items())
     return times, forces

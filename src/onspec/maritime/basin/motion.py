@@ -16,6 +16,13 @@ def interpolate(at: Floats, times: Floats, series: Floats) -> Floats:
     return np.stack([np.interp(at, times, column) for column in series.T], axis=-1)
 
 
+def white_noise(times: Floats, series: Floats) -> Floats:
+    """Standard deviation of the white noise on a smooth series (n, k), from its third differences."""
+    steps = np.diff(times)[:, None]
+    bends = np.diff(np.diff(series, axis=0) / steps, axis=0) * steps[1:]
+    return np.asarray(1.4826 * np.median(abs(np.diff(bends, axis=0)), axis=0) / np.sqrt(20))
+
+
 @dataclass(frozen=True, eq=False)
 class Log:
     """Poses (n, 6) with unwrapped angles at increasing times (n,), in SI units with z up.
@@ -34,6 +41,10 @@ class Log:
     jumps: Floats = field(default_factory=lambda: np.empty(0))
     dropped: Mapping[str, int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+
+    @property
+    def warnings(self) -> list[str]:
+        return [f"{self.name}: {note}." for note in self.notes]
 
     @cached_property
     def travel(self) -> Floats:
@@ -56,11 +67,11 @@ class Log:
     def forces_at(self, at: Floats) -> Floats:
         return self.forces.take((np.searchsorted(self.force_times, at, side="right") - 1).clip(0), axis=0)
 
-    def impulse(self) -> Floats:
-        """The integral (n, 6) of the forces, at the poses' times."""
+    def impulse(self, at: Floats) -> Floats:
+        """The integral (..., 6) of the forces, up to times `at`."""
         edges = np.r_[self.force_times, max(self.force_times[-1], self.times[-1]) + 1]
         gained = self.forces * np.diff(edges)[:, None]
-        return interpolate(self.times, edges, np.vstack([np.zeros(6), gained.cumsum(axis=0)]))
+        return interpolate(at, edges, np.vstack([np.zeros(6), gained.cumsum(axis=0)]))
 
     def instants(self, every: float, before: float, after: float) -> Floats:
         """Evenly spaced times with that much of the log on either side, leaving out long silences."""

@@ -1,28 +1,29 @@
-"""The comparison of monitors, the ablations, and the sweep of thresholds."""
+"""Sailing a study: every monitor on the same trials of each scenario, with the ablations."""
 
+import json
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
-from onspec._arrays import Bools, Floats
 from onspec._workers import map_in_order
-from onspec.maritime.basin import published
-from onspec.maritime.basin.calibration import WINDOW, Residual, residual
-from onspec.maritime.basin.closed_loop import KINDS, MONITORS, Outcomes, Trials, Verdicts
-from onspec.maritime.basin.scenario import BUILT_IN_SCENARIOS, Ego, Scenario, load_scenario
+from onspec.errors import OnspecError
+from onspec.maritime.basin.calibration import WINDOW, residual
+from onspec.maritime.basin.closed_loop import Helmsman, Outcomes, Trials
+from onspec.maritime.basin.comparison import THRESHOLDS, TRANSFERS, Cell, Study
+from onspec.maritime.basin.monitors import FALSE_ALARMS, MONITORS, over_sets, quiet_threshold, tuned_watchers
+from onspec.maritime.basin.scenario import BUILT_IN_SCENARIOS, SPINS, Ego, Scenario, load_scenario
 from onspec.maritime.basin.support import SEAS, Support
-from onspec.maritime.basin.tubes import build_bank
+from onspec.maritime.basin.tubes import EPSILON, Drive, build_bank
 from onspec.maritime.basin.vessel import BUILT_IN
 from onspec.maritime.rules.bank import TubeBank
-from onspec.reach.certificate import rate_interval
+from onspec.maritime.rules.monitor import EncounterMonitor
 
-THRESHOLDS = (-8, -6, -5, -4.5, *(quarter / 4 for quarter in range(-16, 5)), 2)
 ABLATIONS: dict[str, Callable[[Scenario], Scenario]] = {
     "onset": lambda base: base.changed(onset=True),
     "t_h_20": lambda base: base.changed(t_h=20),
@@ -32,181 +33,176 @@ ABLATIONS: dict[str, Callable[[Scenario], Scenario]] = {
     "sway_thrust": lambda base: base.changed(ego=Ego(sway_thrust=True)),
     "jonswap": lambda base: replace(base, sea="jonswap"),
 }
+# Monitors that steer by their own orders, not by the fixed turn. Each batch of trials gets a new helmsman.
+HELMSMEN: dict[str, Callable[[Trials], Helmsman]] = {}
 # Batches are fixed, so that results do not depend on the workers.
 _BATCH = 200
 _CHECKED_TRIALS = 30  # of each kind of encounter; the paper checks 60 in all
+# Thresholds are tuned on this many trials, whose seeds are those of a sea that no cell has.
+_TUNING_TRIALS, _TUNING_SEA = 200, 1000
 
-Row = dict[str, Any]
+
+class _Case(NamedTuple):
+    variant: str
+    scenario: Scenario
+    seed: tuple[int, int]  # the sea's and the scenario's
 
 
 class _Job(NamedTuple):
-    variant: str
-    scenario: Scenario
+    case: _Case
     bank: TubeBank
+    papers_bank: TubeBank | None  # None to try only the four monitors
+    thresholds: Mapping[str, float]
     trials: int
-    seed: tuple[int, int, int, int]  # the study's, the sea's, the scenario's and the batch's
+    seed: tuple[int, int, int, int]  # the study's, the case's and the batch's
+    for_figures: bool
 
 
-@dataclass(frozen=True)
-class Cell:
-    """One scenario in one sea. `verdicts` and `residuals` are kept of the first trials, for figures."""
+@dataclass
+class _Banks:
+    """Builds each bank once."""
 
-    variant: str
-    scenario: Scenario
-    thresholds: Sequence[float]
-    outcomes: Outcomes
-    coverage: Counter[str]
-    ticks: Floats
-    verdicts: Mapping[str, Verdicts]
-    residuals: Sequence[Residual]
-
-
-@dataclass(frozen=True)
-class Study:
-    cells: Sequence[Cell]
     seed: int
+    built: dict[tuple[str, str, bool], TubeBank] = field(default_factory=dict)
 
-    def select(self, variant: str, sea: str | None = None, scenario: str | None = None) -> list[Cell]:
-        return [
-            cell
-            for cell in self.cells
-            if cell.variant == variant
-            and sea in (None, cell.scenario.sea)
-            and scenario in (None, cell.scenario.name)
-        ]
-
-    def as_json(self) -> dict[str, Any]:
-        rows = [
-            {"scenario": name, "sea": sea, **_figures(self.select("base", sea, name), monitor)}
-            | {"paper": published.on_hardware(name, sea, monitor)}
-            for name in BUILT_IN_SCENARIOS
-            for sea in SEAS
-            for monitor in MONITORS
-        ]
-        groups = [("base", sea) for sea in SEAS]
-        groups += dict.fromkeys(
-            (cell.variant, cell.scenario.sea) for cell in self.cells if cell.variant != "base"
-        )
-        ablations = [
-            {"variant": variant, "sea": sea, **_figures(self.select(variant, sea), monitor)}
-            | {
-                "paper_time_to_evasion": published.ABLATIONS.get(variant)
-                if (monitor, sea) == ("pacstl", "still")
-                else None
-            }
-            for variant, sea in groups
-            for monitor in MONITORS
-        ]
-        sweep = [
-            {"sea": sea, "threshold": threshold, **_figures(self.select("base", sea), monitor, threshold)}
-            for sea in SEAS
-            for monitor in MONITORS[:-1]
-            for threshold in THRESHOLDS
-        ]
-        coverage = [
-            {"variant": variant, "sea": sea, **_held(self.select(variant, sea))}
-            for variant, sea in groups
-            if variant in ("base", "S-S", "jonswap")
-        ]
-        parts = {"rows": rows, "ablations": ablations, "sweep": sweep, "coverage": coverage}
-        return {"simulated": True, "seed": self.seed, "shape": self.cells[0].scenario.settings.shape, **parts}
+    def of(self, scenario: Scenario, papers: bool = False) -> TubeBank:
+        """The scenario's sets, or the paper's own: one ellipsoid a step, around every fitted run."""
+        behaviour, shape = scenario.behaviour(), "ellipsoid" if papers else scenario.settings.shape
+        if (key := (json.dumps(behaviour.as_json()), shape, papers)) not in self.built:
+            epsilon = None if papers else EPSILON
+            self.built[key] = build_bank(behaviour, shape=shape, epsilon=epsilon, seed=self.seed)
+        return self.built[key]
 
 
 def run_study(
     trials: int,
     seed: int = 0,
     *,
-    shape: str = "product",
+    scenarios: Sequence[Scenario] = (),
+    shape: str | None = None,
     seas: Mapping[str, Support] = SEAS,
-    banks: Mapping[tuple[str, str, str], TubeBank] | None = None,
     ablations: Iterable[str] = ABLATIONS,
     executor: Executor | None = None,
     advance: Callable[[float], None] = lambda _: None,
 ) -> Study:
-    """Banks, by vessel, sea and shape, are built where not given. `advance` adds up to 1."""
-    banks, jobs = dict(banks or {}), []
-    groups = [("base", sea) for sea in seas] + [
-        (name, "waves" if name == "jonswap" else "still") for name in ablations if name != shape
-    ]
-    for variant, sea in groups:
-        for place, name in enumerate(BUILT_IN_SCENARIOS):
-            scenario = replace(load_scenario(name), sea=sea, support=seas[sea]).changed(shape=shape)
-            scenario = scenario if variant == "base" else ABLATIONS[variant](scenario)
-            if (key := (scenario.other.name, sea, scenario.settings.shape)) not in banks:
-                banks[key] = build_bank(scenario.drive, shape=scenario.settings.shape, seed=seed)
-            for batch, first in enumerate(range(0, trials, _BATCH)):
-                entropy = seed, list(seas).index(sea), place, batch
-                jobs.append(_Job(variant, scenario, banks[key], min(_BATCH, trials - first), entropy))
+    """Of these scenarios, or of the built-in ones in each sea, with ablations. `advance` adds up to 1."""
+    if repeated := [name for name, count in Counter(one.name for one in scenarios).items() if count > 1]:
+        raise OnspecError(f"--scenario: two are called {repeated[0]}. Give each file a name of its own.")
+    banks, shaped = _Banks(seed), {"shape": shape} if shape else {}
+    own = [_Case("base", one.changed(**shaped), (0, place)) for place, one in enumerate(scenarios)]
+    cases = [_settled(case, banks) for case in own] or list(
+        _papers_cases(shape or "product", seas, ablations)
+    )
+    # The paper's study tunes in its first sea alone. With no clear pass of a user's, so does theirs.
+    clear = [case for case in cases if case.scenario.settings.clear_pass][: None if own else 1]
+    clear = clear or [_Case("base", load_scenario("clear").changed(**shaped), (0, 2))]
+    thresholds = _tuned(clear, banks)
+
+    jobs = []
+    for case in cases:
+        scenario, compared = case.scenario, case.variant in TRANSFERS
+        tubes = banks.of(scenario), banks.of(scenario, papers=True) if compared else None
+        for batch, first in enumerate(range(0, trials, _BATCH)):
+            drawn = not (own or batch or scenario.settings.clear_pass)
+            count = min(_BATCH, trials - first)
+            jobs.append(_Job(case, *tubes, thresholds, count, (seed, *case.seed, batch), drawn))
     done = []
     for cell in map_in_order(_run, jobs, executor):
         done.append(cell)
         advance(1 / len(jobs))
     batches = groupby(done, lambda cell: (cell.variant, cell.scenario.sea, cell.scenario.name))
-    return Study([_joined(list(cells)) for _, cells in batches], seed)
+    cells = [_joined(list(parts)) for _, parts in batches]
+    tuning = {
+        "tuned_on": [_described(case.scenario) for case in clear],
+        "trials": _TUNING_TRIALS,
+        "false_alarm_rate": FALSE_ALARMS,
+        "stl_threshold": thresholds["stl_tuned"],
+        "tcpa_limit": -thresholds["tcpa_tuned"],
+    }
+    warnings = dict.fromkeys(warning for cell in cells if own for warning in _doubts(cell))
+    return Study(cells, seed, tuning, not own, list(warnings))
+
+
+def _papers_cases(shape: str, seas: Mapping[str, Support], ablations: Iterable[str]) -> Iterator[_Case]:
+    groups = [("base", sea) for sea in seas]
+    groups += [(name, "waves" if name == "jonswap" else "still") for name in ablations if name != shape]
+    for variant, sea in groups:
+        for place, name in enumerate(BUILT_IN_SCENARIOS):
+            scenario = replace(load_scenario(name), sea=sea, support=seas[sea]).changed(shape=shape)
+            scenario = scenario if variant == "base" else ABLATIONS[variant](scenario)
+            yield _Case(variant, scenario, (list(seas).index(sea), place))
+
+
+def _separate_trials(case: _Case, banks: _Banks) -> Trials:
+    bank, seed = banks.of(case.scenario), (banks.seed, _TUNING_SEA, case.seed[1], 0)
+    return Trials(case.scenario, bank, _TUNING_TRIALS, seed, tuned_watchers(bank, case.scenario.rules, {}))
+
+
+def _settled(case: _Case, banks: _Banks) -> _Case:
+    """Unless its file says which, a scenario is a clear pass if no separate trial collides unwarned."""
+    if case.scenario.settings.clear_pass is not None:
+        return case
+    trials = _separate_trials(case, banks)
+    struck, _ = trials.meeting(trials.numbers, trials.unwarned)
+    return case._replace(scenario=case.scenario.changed(clear_pass=bool(np.isnan(struck).all())))
+
+
+def _tuned(clear: Sequence[_Case], banks: _Banks) -> dict[str, float]:
+    """For each baseline, the most alert threshold that is quiet on every one of the clear passes."""
+    thresholds: dict[str, float] = {}
+    for trials in (_separate_trials(case, banks) for case in clear):
+        for monitor in list(trials.watchers)[len(MONITORS) :]:
+            peaks = trials.watch(monitor, trials.unwarned).upper.max(axis=(1, 2))
+            thresholds[monitor] = max(thresholds.get(monitor, -np.inf), quiet_threshold(peaks))
+    return thresholds
 
 
 def _run(job: _Job) -> Cell:
-    scenario, trials = job.scenario, Trials(job.scenario, job.bank, job.trials, job.seed)
-    thresholds = THRESHOLDS if job.variant == "base" else (0,)
-    outcomes, verdicts, residuals = trials.run(MONITORS, thresholds), {}, []
-    drawn = job.seed[-1] == 0 and scenario.name in KINDS
-    if drawn and job.variant == "base":
-        evasions = outcomes.evasion[:, :-1, thresholds.index(0)].T
-        paths = np.split(trials.sail(np.tile(trials.numbers, len(evasions)), evasions.ravel()), len(evasions))
-        verdicts = {
-            monitor: trials.watch(monitor, path) for monitor, path in zip(MONITORS, paths, strict=False)
-        }
-    if drawn and scenario.sea != "still":
+    variant, scenario, _ = job.case
+    more = {}
+    if job.papers_bank:
+        more = tuned_watchers(job.bank, scenario.rules, job.thresholds)
+        more = {"pacstl_paper": partial(over_sets, EncounterMonitor(job.papers_bank, scenario.rules)), **more}
+    trials, outcomes = Trials(scenario, job.bank, job.trials, job.seed, more), {}
+    for monitors, thresholds in ((MONITORS, THRESHOLDS if variant == "base" else (0,)), (list(more), (0,))):
+        if monitors:
+            found = trials.run(monitors, thresholds)
+            for row, column in np.ndindex(len(monitors), len(thresholds)):
+                outcomes[monitors[row], float(thresholds[column])] = Outcomes._make(
+                    part[:, row, column] for part in found
+                )
+    if job.papers_bank:
+        outcomes |= {(name, 0.0): trials.follow(hire(trials)) for name, hire in HELMSMEN.items()}
+
+    verdicts, residuals = {}, []
+    if job.for_figures and variant == "base":
+        evasions = np.concatenate([outcomes[monitor, 0].evasion for monitor in MONITORS[:-1]])
+        paths = np.split(trials.sail(np.tile(trials.numbers, len(MONITORS) - 1), evasions), len(MONITORS) - 1)
+        verdicts = {name: trials.watch(name, path) for name, path in zip(MONITORS, paths, strict=False)}
+    if job.for_figures and scenario.sea != "still":
         logs = map(trials.log, trials.numbers[:_CHECKED_TRIALS].tolist())
         residuals = [residual(log, scenario.other, np.full(6, WINDOW)) for log in logs]
+    epsilon = job.bank.epsilon if scenario.is_source_of(job.bank) else None
     ticks = trials.times[trials.ticks]
-    return Cell(job.variant, scenario, thresholds, outcomes, trials.coverage(), ticks, verdicts, residuals)
+    return Cell(variant, scenario, outcomes, epsilon, trials.coverage(), ticks, verdicts, residuals)
 
 
 def _joined(batches: Sequence[Cell]) -> Cell:
-    outcomes = Outcomes(*map(np.concatenate, zip(*(cell.outcomes for cell in batches), strict=True)))
-    return replace(
-        batches[0], outcomes=outcomes, coverage=sum((cell.coverage for cell in batches), Counter())
-    )
-
-
-def _figures(cells: Sequence[Cell], monitor: str, threshold: float = 0) -> Row:
-    """Rates over the encounters among the cells, and false alarms over their clear passes."""
-    at = slice(None), MONITORS.index(monitor), cells[0].thresholds.index(threshold)
-    evasion, kind, collision, _ = np.hstack([[part[at] for part in cell.outcomes] for cell in cells])
-    doomed = np.concatenate([~np.isnan(cell.outcomes.collision[:, -1, 0]) for cell in cells])
-    clear = np.concatenate(
-        [np.full(len(cell.outcomes.kind), cell.scenario.name == "clear") for cell in cells]
-    )
-    alarmed, counted = kind >= 0, ~clear | clear.all()
-    return {
-        "monitor": monitor,
-        "trials": int(counted.sum()),
-        **_mean("time_to_evasion", evasion[alarmed & ~clear]),
-        **_rate("collision_rate", ~np.isnan(collision[counted])),
-        **_rate("detection_rate", alarmed[~clear]),
-        **_rate("detection_rate_on_collision_course", alarmed[doomed & ~clear]),
-        **_rate("false_alarm_rate", alarmed[clear]),
-        "observed": {name: int((kind[counted] == index).sum()) for index, name in enumerate(KINDS)},
+    outcomes = {
+        key: Outcomes._make(map(np.concatenate, zip(*(cell.outcomes[key] for cell in batches), strict=True)))
+        for key in batches[0].outcomes
     }
+    return replace(batches[0], outcomes=outcomes, coverage=sum((one.coverage for one in batches), Counter()))
 
 
-def _rate(name: str, events: Bools) -> Row:
-    """The share, with its two-sided 95 % Clopper-Pearson interval."""
-    hits, misses = int(events.sum()), int((~events).sum())
-    if not len(events):
-        return {name: None, f"{name}_interval": None}
-    return {name: hits / len(events), f"{name}_interval": list(rate_interval(hits, misses))}
+def _described(scenario: Scenario) -> dict[str, str]:
+    vessels = {"ego": scenario.ego.name, "other": scenario.other.name}
+    return {"scenario": scenario.name, "sea": scenario.sea, **vessels}
 
 
-def _mean(name: str, values: Floats) -> Row:
-    """The mean, with its 95 % Student interval."""
-    mean = float(values.mean()) if len(values) else None
-    if mean is None or len(values) < 2:
-        return {name: mean, f"{name}_interval": None}
-    error = float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / np.sqrt(len(values)))
-    return {name: mean, f"{name}_interval": [mean - error, mean + error]}
-
-
-def _held(cells: Sequence[Cell]) -> Row:
-    return {key: sum(cell.coverage[key] for cell in cells) for key in ("windows", "outside_bands", "held")}
+def _doubts(cell: Cell) -> Iterator[str]:
+    scenario, held, windows = cell.scenario, cell.coverage["held"], cell.coverage["windows"]
+    yield from scenario.warnings
+    if cell.epsilon is not None and held < (1 - cell.epsilon) * windows:
+        way_out = f" {SPINS}" if isinstance(scenario.behaviour(), Drive) else ""
+        yield f"{scenario.name}: the tubes held only {held / windows:.0%} of the other's motion.{way_out}"

@@ -1,18 +1,18 @@
 """A vessel's random runs, the bank of tubes fitted to them, and how much other motion it holds."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
-from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
 from onspec._arrays import Floats
 from onspec.errors import OnspecError
+from onspec.files.text import FilePath
 from onspec.maritime.basin.dynamics import afloat, integrate, observed
 from onspec.maritime.basin.motion import Log
 from onspec.maritime.basin.support import SEAS, Support
@@ -28,12 +28,37 @@ _BLOCKS = {"product": [["x", "y"], ["psi"], ["vx", "vy"]], "ellipsoid": None}
 _MOST_STEPS = 200
 
 
+class Behaviour(Protocol):
+    """A distribution of a vessel's runs, whose states are `step` seconds apart."""
+
+    bands: ClassVar[int]  # how many suit it
+
+    @property
+    def vessel(self) -> Vessel: ...
+
+    @property
+    def step(self) -> float: ...
+
+    def edges(self, bands: int, steps: int, seed: int) -> list[float]:
+        """Of the bands of surge, in m/s."""
+
+    def in_band(self, least: float, greatest: float) -> Self: ...
+
+    def sample(self, steps: int, rng: np.random.Generator, size: int) -> Floats:
+        """Independent runs (size, steps + 1, 4, 5) of the hull's corners, from the origin."""
+
+    def as_json(self) -> dict[str, Any]:
+        """Equal for two behaviours only if tubes sampled from one hold for the other."""
+
+
 @dataclass(frozen=True, eq=False)
 class Drive:
     """The distribution of a vessel's runs: uniform over ranges of nu at the start, of tau and of b.
 
     b is held for two steps, and tau for one step or, with `hold` "horizon", for the whole run.
     """
+
+    bands: ClassVar[int] = BANDS
 
     vessel: Vessel
     start: Ranges
@@ -51,7 +76,14 @@ class Drive:
         disturbance = {axis: bounds for axis, bounds in sea.disturbance.items() if axis in axes}
         return cls(vessel, start, control, disturbance, hold, step)
 
-    def in_band(self, least: float, greatest: float) -> "Drive":
+    def edges(self, bands: int, steps: int, seed: int) -> list[float]:
+        if self.start["surge"][0] == self.start["surge"][1]:
+            raise OnspecError(
+                f"{self.vessel.name}: the range of surge is empty. Give one under [start] in its file."
+            )
+        return list(np.linspace(*self.start["surge"], bands + 1).tolist())
+
+    def in_band(self, least: float, greatest: float) -> Self:
         return replace(self, start={**self.start, "surge": (least, greatest)})
 
     def draw_start(self, rng: np.random.Generator, runs: int) -> Floats:
@@ -125,9 +157,9 @@ def at_corners(vessel: Vessel, paths: Floats) -> Floats:
 
 
 def build_bank(
-    drive: Drive,
+    behaviour: Behaviour,
     *,
-    bands: int = BANDS,
+    bands: int | None = None,
     horizon: float = HORIZON,
     runs: int = RUNS,
     shape: str = "product",
@@ -137,23 +169,22 @@ def build_bank(
     executor: Executor | None = None,
     advance: Callable[[float], None] = lambda _: None,
 ) -> TubeBank:
-    """One tube for each equal band of surge, fitted to `runs` runs and certified on as many more."""
-    if not (0 < drive.step <= horizon <= _MOST_STEPS * drive.step < np.inf):
+    """One tube for each band of surge, fitted to `runs` runs and certified on as many more.
+
+    With no `epsilon` the sets enclose the runs. `advance` adds up to 1.
+    """
+    if shape not in _BLOCKS:
+        raise OnspecError(f"shape is {shape!r:.40}; it must be product or ellipsoid.")
+    if not (0 < behaviour.step <= horizon <= _MOST_STEPS * behaviour.step < np.inf):
         raise OnspecError(f"--horizon must be between 1 and {_MOST_STEPS} times a positive --step.")
-    if drive.start["surge"][0] == drive.start["surge"][1]:
-        raise OnspecError(
-            f"{drive.vessel.name}: the range of surge is empty. Give one under [start] in its file."
-        )
-    steps = int(np.ceil(horizon / drive.step - 1e-9))
-    edges = np.linspace(*drive.start["surge"], bands + 1).tolist()
-    tubes: list[Tube] = []
-    for band, band_seed in zip(
-        pairwise(edges), np.random.SeedSequence(seed).generate_state(bands), strict=True
-    ):
+    steps = int(np.ceil(horizon / behaviour.step - 1e-9))
+    edges = behaviour.edges(bands or behaviour.bands, steps, seed)
+    seeds, tubes = np.random.SeedSequence(seed).generate_state(len(edges) - 1), list[Tube]()
+    for band, band_seed in zip(pairwise(edges), seeds, strict=True):
         tube = sample_tube(
-            partial(drive.in_band(*band).sample, steps),
+            partial(behaviour.in_band(*band).sample, steps),
             runs=2 * runs,
-            times=drive.step * np.arange(steps + 1),
+            times=behaviour.step * np.arange(steps + 1),
             names=_NAMES,
             blocks=_BLOCKS[shape],
             angles=["psi"],
@@ -165,8 +196,8 @@ def build_bank(
             progress=False,
         )
         tubes.append(tube)
-        advance(1)
-    return TubeBank(tubes, edges, provenance={"simulated": drive.as_json(), "seed": seed})
+        advance(1 / len(seeds))
+    return TubeBank(tubes, edges, provenance={"simulated": behaviour.as_json(), "seed": seed})
 
 
 def bank_as_json(bank: TubeBank) -> dict[str, Any]:
@@ -183,9 +214,9 @@ def bank_as_json(bank: TubeBank) -> dict[str, Any]:
     }
 
 
-def load_bank(path: Path) -> TubeBank:
-    """A saved bank, if it is of the kind that `build_bank` makes."""
-    bank = TubeBank.load(path)
+def load_bank(source: TubeBank | FilePath) -> TubeBank:
+    """The bank, or the saved one, if it is of the kind that `build_bank` makes."""
+    bank, path = (source, "tubes") if isinstance(source, TubeBank) else (TubeBank.load(source), source)
     first = bank.tubes[0]
     alike = all(tube.names == _NAMES and len(tube.times) == len(first.times) > 1 for tube in bank.tubes)
     if first.departure or not alike:
@@ -193,13 +224,18 @@ def load_bank(path: Path) -> TubeBank:
     return bank
 
 
-def coverage(bank: TubeBank, vessel: Vessel, windows: Floats) -> Counter[str]:
-    """Of windows (n, times, 5) of a vessel's motion: how many began outside the bands, and were held."""
+def from_start(windows: Floats) -> Floats:
+    """Paths (n, times, 5), each as seen from its own first pose."""
     turn = np.exp(-1j * windows[:, :1, 2])
     position = windows[..., 0] + 1j * windows[..., 1]
     position, velocity = (position - position[:, :1]) * turn, (windows[..., 3] + 1j * windows[..., 4]) * turn
     heading = windows[..., 2] - windows[:, :1, 2]
-    paths = np.stack([position.real, position.imag, heading, velocity.real, velocity.imag], axis=-1)
+    return np.stack([position.real, position.imag, heading, velocity.real, velocity.imag], axis=-1)
+
+
+def coverage(bank: TubeBank, vessel: Vessel, windows: Floats) -> Counter[str]:
+    """Of windows (n, times, 5) of a vessel's motion: how many began outside the bands, and were held."""
+    paths = from_start(windows)
     bands = np.asarray(bank.band(paths[:, 0, 3]))
     held = sum(
         int(tube.contains(at_corners(vessel, paths[bands == band])).sum())
@@ -209,7 +245,12 @@ def coverage(bank: TubeBank, vessel: Vessel, windows: Floats) -> Counter[str]:
     return Counter(windows=len(windows), outside_bands=int(np.sum(bands < 0)), held=held)
 
 
-def recorded_windows(log: Log, times: Floats) -> Floats:
+def coverage_of_logs(bank: TubeBank, vessel: Vessel, logs: Sequence[Log]) -> dict[str, int]:
+    counts = [coverage(bank, vessel, _recorded_windows(log, bank.tubes[0].times)) for log in logs]
+    return {key: sum(count[key] for count in counts) for key in counts[0]}
+
+
+def _recorded_windows(log: Log, times: Floats) -> Floats:
     """Every stretch (n, times, 5) of a trial that has no gap, one beginning at each step."""
     step = times[1] - times[0]
     starts = log.instants(step, step / 4, times[-1] + step / 4)

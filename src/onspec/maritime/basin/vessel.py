@@ -1,5 +1,6 @@
 """A vessel's model: the paper's two boxes, or a user's TOML file."""
 
+import json
 import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -32,6 +33,7 @@ def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
 
 
 Axis = Literal["surge", "sway", "heave", "roll", "pitch", "yaw"]
+Frame = Annotated[Literal["enu", "ned"], BeforeValidator(lambda name: str(name).lower())]
 Positive = Annotated[float, Field(gt=0)]
 Range = Annotated[tuple[float, float], AfterValidator(_ordered)]
 Ranges = Mapping[str, tuple[float, float]]
@@ -54,6 +56,7 @@ class Vessel:
 
     `control` bounds the forces that drive it in trials, and `start` its body velocities when it is observed.
     `limits` are the greatest surge force and yaw moment of its autopilot, where they are known.
+    `planar` is a model of surge, sway and yaw alone, and `is_box` one that follows from the dimensions.
     """
 
     name: str
@@ -65,6 +68,7 @@ class Vessel:
     drag: Floats = field(repr=False)
     stiffness: Floats = field(repr=False)
     planar: bool = False
+    is_box: bool = True
     control: Ranges = field(default_factory=dict)
     start: Ranges = field(default_factory=dict)
     limits: tuple[float, float] | None = None
@@ -115,7 +119,7 @@ class _VesselFile(Settings):
     length: Positive
     beam: Positive
     draft: Positive | None = None
-    frame: Annotated[Literal["enu", "ned"], BeforeValidator(lambda name: str(name).lower())] = "enu"
+    frame: Frame = "enu"
     M: list[list[float]] | None = None
     D: list[list[float]] | None = None
     quadratic_damping: list[float] | None = None
@@ -154,6 +158,30 @@ def load_vessel(source: str | os.PathLike[str], folder: Path = Path()) -> Vessel
     )
 
 
+def as_toml(vessel: Vessel) -> str:
+    """The file of a planar vessel, with z up."""
+
+    def entry(key: str, value: object) -> str:
+        # JSON's texts, numbers and lists are TOML's too, but for one control character.
+        return f"{key} = " + json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+    plane = np.ix_(PLANAR, PLANAR)
+    top = {"name": vessel.name, "length": vessel.length, "beam": vessel.beam, "draft": vessel.draft}
+    top |= {"frame": "enu", "M": vessel.inertia[plane].tolist(), "D": vessel.damping[plane].tolist()}
+    if vessel.drag.any():
+        top["quadratic_damping"] = vessel.drag.diagonal()[PLANAR].tolist()
+    tables: list[tuple[str, Mapping[str, object]]] = [
+        ("", top),
+        ("[limits]\n", dict(zip(("force", "moment"), vessel.limits or (), strict=False))),
+        ("[control]\n", vessel.control),
+        ("[start]\n", vessel.start),
+        *(("[[thrusters]]\n", thruster.model_dump()) for thruster in vessel.thrusters),
+    ]
+    return "\n".join(
+        title + "".join(entry(*item) + "\n" for item in table.items()) for title, table in tables if table
+    )
+
+
 def _hull(file: _VesselFile, path: Path) -> Vessel:
     name = file.name or path.stem
     if file.M is None and file.D is None and file.draft is not None:
@@ -168,7 +196,7 @@ def _hull(file: _VesselFile, path: Path) -> Vessel:
             raise OnspecError(f"{path}: M is not positive definite, so it is no inertia. Check its entries.")
         draft = file.draft or inertia[0, 0] / (DENSITY * file.length * file.beam)
         vessel = box(name, file.length, file.beam, draft)
-        vessel = replace(vessel, inertia=inertia, damping=damping, planar=len(file.M) == 3)
+        vessel = replace(vessel, inertia=inertia, damping=damping, planar=len(file.M) == 3, is_box=False)
     return replace(vessel, stiffness=np.r_[0, 0, file.restoring, 0]) if file.restoring else vessel
 
 
