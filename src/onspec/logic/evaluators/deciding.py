@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onspec._arrays import Floats
+from onspec._arrays import Bools, Floats
 from onspec.logic.compiler import instructions as ops
 from onspec.logic.compiler.program import Instruction, Program, stamp_noises
 from onspec.logic.compiler.routine import routine_for
+from onspec.logic.compiler.spans import START, STOP, Grid, spans
 from onspec.logic.evaluators.feed import Feed
 
 
@@ -43,7 +44,7 @@ class SweptRows:
         known, stack = self._intervals, [row]
         while stack:
             top = stack.pop()
-            step = self._step(top)
+            step = self.step(top)
             if (top, now) in known:
                 continue
             if not step or not ops.NEGATE <= step.op <= ops.MAXIMUM:
@@ -65,17 +66,29 @@ class SweptRows:
             source = self._sources[source]
         return source
 
+    def touched(self, step: Instruction, asked: Bools) -> Bools:
+        """The samples that an operation across time reads, for its values at the asked ones."""
+        if np.count_nonzero(asked) == 1:
+            window = step.select(self.times, self._noise, int(np.argmax(asked)))
+            starts, stops = np.array([[window.start], [window.stop]])
+        else:
+            starts, stops = spans(step, Grid(self.times, self._feed.precision))[asked][:, [START, STOP]].T
+        opened, closed = (
+            np.bincount(edge[starts < stops], minlength=len(asked) + 1) for edge in (starts, stops)
+        )
+        return np.cumsum(opened - closed)[:-1] > 0
+
     @cached_property
     def _noise(self) -> Floats:
         return stamp_noises(self.times, self._feed.precision)
 
-    def _step(self, row: int) -> Instruction | None:
+    def step(self, row: int) -> Instruction | None:
         return self.program.instructions[row - self.program.inputs] if row >= self.program.inputs else None
 
     def _source(self, place: Place) -> Place | None:
         """One step down. The left operand and the earliest sample win a tie."""
         row, side, now = place
-        step, bound = self._step(row), self.interval(row, now)[side]
+        step, bound = self.step(row), self.interval(row, now)[side]
         if step and step.op == ops.NEGATE:
             return Place(step.left, 1 - side, now)
         if step and step.op in (ops.MINIMUM, ops.MAXIMUM):
