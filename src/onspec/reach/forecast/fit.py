@@ -49,18 +49,29 @@ def fit_forecaster(
     seed: int = 0,
     provenance: Mapping[str, Any] | None = None,
 ) -> Forecaster:
-    """A certified forecaster from independent runs: arrays (rows, dims) of any lengths, NaN where not seen.
+    """A certified forecaster from independent runs.
 
-    Rows are `step` seconds apart. A forecast reads the last `history` seconds and covers the next `horizon`
-    seconds; both are whole steps. `plane` names two coordinates in which no direction is special, such as
-    ("x", "y"); in a list of pairs, the first gives the direction of travel and all turn with it.
+    Some runs fit the model. One random window of each other run sets the scale, as an order statistic whose
+    rank is fixed beforehand.
 
-    `predictor` replaces the built-in regression: any function from histories (n, rows, dims) to their next
-    rows (n, horizon / step, dims). It must not have been trained on these runs.
-
-    The runs of the `holdout` set the scale, as an order statistic whose rank is fixed beforehand. With
-    `groups`, one label a run, whole groups are held out, and each counts once. `blocks`, `angles` and
-    `provenance` are as in `fit_tube`.
+    Args:
+        runs: Arrays (rows, dims) of any lengths, with NaN where a run was not seen.
+        step: Seconds between rows.
+        names: A name for each dimension.
+        history: Seconds of the past that a forecast reads, in whole steps.
+        horizon: Seconds that it looks ahead, in whole steps.
+        plane: Two coordinates in which no direction is special, such as ("x", "y"). In a list of pairs, the
+            first gives the direction of travel and all turn with it.
+        epsilon: The probability with which a window may leave its tube.
+        beta: The chance that the certificate is wrong.
+        predictor: Replaces the built-in regression: any function from histories (n, rows, dims) to their
+            next rows (n, horizon / step, dims). It must not have been trained on these runs.
+        blocks: Groups of names, each with an ellipsoid of its own.
+        angles: The dimensions that wrap at 2 pi.
+        groups: A label for each run (runs,). Whole groups are then held out, and each counts once.
+        holdout: The share, or the number, of runs held out.
+        seed: Fixes the split and the draw of windows.
+        provenance: JSON values to keep with the forecaster.
     """
     epsilon, beta, seed = (
         probability("epsilon", epsilon),

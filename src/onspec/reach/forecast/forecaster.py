@@ -7,7 +7,7 @@ import os
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,17 +21,11 @@ from onspec.reach.forecast.histories import masks_of, refuse_infinite, rows_of
 from onspec.reach.forecast.model import KindModel, Setting
 from onspec.reach.tube import FORECASTER, Tube
 
+if TYPE_CHECKING:
+    from onspec.reach.forecast.tracker import Tracker
+
 ANYWHERE = 1e30  # the radius of the sets of an agent that cannot be predicted
 _ON_A_STEP = 1e-5  # steps
-
-
-class Forecasts(NamedTuple):
-    """centers (n, T, D) and shapes (n, T, D, D). Where `known` (n,) is false they hold everything."""
-
-    centers: Floats
-    shapes: Floats
-    known: Bools
-    certified: Bools
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,34 +70,32 @@ class Forecaster:
     def predict(
         self, recent: ArrayLike, *, times: ArrayLike | None = None, horizon: float | None = None
     ) -> Any:
-        """The tube of one history (rows, dims), or a list of tubes for several, (n, rows, dims) or a list.
+        """The tube of one history, or a list of tubes for several.
 
-        The rows are `step` seconds apart and the last is now. A history may be short, and a row with a NaN
-        was not seen. A tube has an epsilon only if that kind of history was certified. With too little to go
-        by, its sets hold everything.
+        A tube has an epsilon only if its kind of history was certified. With too little to go by, its sets
+        hold everything.
 
-        The sets are at 0, step, ..., `horizon` seconds, or at the given `times` (T,), in seconds from now.
-        A nearer horizon has narrower sets. Between two steps the run is taken to move straight; such times
-        were not certified, so a tube that has them has no epsilon.
+        Args:
+            recent: One history (rows, dims), or several as (n, rows, dims) or a list. The rows are `step`
+                seconds apart and the last is now. A history may be short; a row with a NaN was not seen.
+            times: Seconds from now (T,) at which to give the sets; by default 0, step, ..., `horizon`.
+                Between two steps the run is taken to move straight. Such times were not certified, so a
+                tube that has them has no epsilon.
+            horizon: Seconds to look ahead, in whole steps. A nearer horizon has narrower sets.
         """
         histories, is_batch = self._histories(recent)
-        axes, places = self._setting.axes, self._places(times, horizon)
-        centers, shapes, _, certified = self._forecasts(histories, max(math.ceil(places[-1]), 1))
-        if times is not None or len(places) < len(axes.times):
-            axes = replace(
-                axes, times=axes.times[: len(places)] if times is None else np.array(finite("times", times))
-            )
-            centers, shapes = _at_places(centers, shapes, places, self._setting.units)
-            certified &= not (places % 1).any()
-        fields = axes.block_names, axes.angle_names, False
-        guarantees, origin = {True: (self.epsilon, self.beta), False: (None, None)}, self._tube_provenance
-        tubes = [
-            Tube(axes.times, axes.names, center, shape, *fields, *guarantees[sure], None, origin)
-            for center, shape, sure in zip(centers, shapes, certified.tolist(), strict=True)
-        ]
-        for tube in tubes:
-            vars(tube).update(_axes=axes, _forecaster=self._name)
+        tubes = self._tubes(histories, times, horizon)
         return tubes if is_batch else tubes[0]
+
+    def tracker(self, *, horizon: float | None = None) -> "Tracker":
+        """A new tracker, which follows agents as they come and go, and widens their sets when they miss.
+
+        Args:
+            horizon: Seconds to look ahead, in whole steps; by default all of this forecaster's.
+        """
+        from onspec.reach.forecast.tracker import Tracker
+
+        return Tracker(self, horizon)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write versioned JSON, which `load_forecaster` reads back. A predictor of your own is not in it."""
@@ -114,8 +106,30 @@ class Forecaster:
     def __repr__(self) -> str:
         return f"<Forecaster of {outline(self)}, epsilon={rounded_up(self.epsilon)}, beta={self.beta}>"
 
-    def _forecasts(self, histories: Floats, steps: int) -> Forecasts:
-        """The sets from now to `steps` ahead, of histories (n, rows, D)."""
+    def _tubes(
+        self, histories: Floats, times: ArrayLike | None, horizon: float | None, widening: float = 1.0
+    ) -> list[Tube]:
+        """Of histories (n, rows, D), with every half-width multiplied by `widening`."""
+        axes, places = self._setting.axes, self._places(times, horizon)
+        centers, shapes, certified = self._forecasts(histories, max(math.ceil(places[-1]), 1))
+        if times is not None or len(places) < len(axes.times):
+            axes = replace(
+                axes, times=axes.times[: len(places)] if times is None else np.array(finite("times", times))
+            )
+            centers, shapes = _at_places(centers, shapes, places, self._setting.units)
+            certified &= not (places % 1).any()
+        fields = axes.block_names, axes.angle_names, False
+        guarantees, origin = {True: (self.epsilon, self.beta), False: (None, None)}, self._tube_provenance
+        tubes = [
+            Tube(axes.times, axes.names, center, shape, *fields, *guarantees[sure], None, origin)
+            for center, shape, sure in zip(centers, shapes * widening**2, certified.tolist(), strict=True)
+        ]
+        for tube in tubes:
+            vars(tube).update(_axes=axes, _forecaster=self._name)
+        return tubes
+
+    def _forecasts(self, histories: Floats, steps: int) -> tuple[Floats, Floats, Bools]:
+        """Centres (n, T, D) and shapes (n, T, D, D) from now to `steps` ahead, and which are certified."""
         count, _, dims = histories.shape
         centers, shapes = np.full((count, steps + 1, dims), np.nan), np.zeros((count, steps + 1, dims, dims))
         fills = ~(np.isnan(histories).any(axis=2) @ self._masks)
@@ -128,7 +142,7 @@ class Forecaster:
         known = (np.abs(centers) < LARGEST_VALUE).all(axis=(1, 2))
         known &= (np.abs(shapes) < LARGEST_VALUE).all(axis=(1, 2, 3))
         centers[~known], shapes[~known] = 0, ANYWHERE**2 * np.eye(dims)
-        return Forecasts(centers, shapes, known, certified & known)
+        return centers, shapes, certified & known
 
     def _histories(self, recent: Any) -> tuple[Floats, bool]:
         """(n, rows, D), cut or padded with NaN at the old end, and whether several were given."""
