@@ -166,13 +166,16 @@ def test_a_users_own_kind_does_not_hide_the_role():
     assert "guard_ring" in change["also_possible"]
 
 
-def test_a_target_of_unknown_speed_is_never_clear_and_alarms_close_by():
+def test_a_target_of_unknown_speed_is_never_clear_and_alarms_by_her_track_or_close_by():
     target = Ship(2, 100, 3000, speed=0, says=(("speed", math.nan),))
-    monitor, events = monitored([target], 300, OWN)
+    monitor, events = monitored([target], 50, OWN)
     assert [event["event"] for event in events] == [statuses(monitor)[2]] == ["unknown"]
     _, (_, start, end) = monitored([target], 1000, Ship(1, every=5))
-    assert (start["time"], start["upper"], end["outcome"]) == (420, math.inf, "unknown")
+    _, (if_known, _) = monitored([Ship(2, 100, 3000, speed=0)], 1000, Ship(1, every=5))
+    assert (start["time"], end["outcome"]) == (if_known["time"], "unknown")
     assert math.isnan(start["epsilon"])
+    _, (start, _) = monitored([Ship(2, 100, 800, speed=0, says=target.says)], 5, OWN)
+    assert (start["event"], start["time"], start["upper"]) == ("start", 0, math.inf)
 
 
 def test_a_speed_outside_every_band_alarms_with_no_guarantee():
@@ -194,8 +197,8 @@ def test_a_model_vessel_whose_reports_all_come_too_late_is_told_of_and_stays_lis
     events = []
     for time in range(30):
         both = Reports.of(
-            time=time, fix_time=[time, time - 2], vessel=[1, 2], own=[1, 0], lat=[0, 2], lon=0, speed=0.2,
-            course=[math.pi / 2, -math.pi / 2], planar=True,
+            time=time, fix_time=[time, time - 2], vessel=[1, 2], own=[1, 0], lon=0, speed=0.2,
+            lat=[0.2 * time, 2.4 - 0.2 * time], course=[math.pi / 2, -math.pi / 2], planar=True,
         )  # fmt: skip
         events += monitor.feed(both if time < 5 else both[:1])
     assert [(event.event, event.other) for event in events] == [("stale", 2)]

@@ -109,6 +109,7 @@ class OpenEncounters:
         seen["ego"], seen["other"] = ego["vessel"][rows], other["vessel"][rows]
         seen["start"] = seen["end"] = seen["peak"] = time = looks.time[rows]
         seen["epsilon"], seen["beta"] = looks.epsilon[rows], looks.beta[rows]
+        seen["ego_doubt"], seen["other_doubt"] = ego["doubt"][rows], other["doubt"][rows]
         seen["lat"], seen["lon"] = ego["lat"][rows], ego["lon"][rows]
         seen["turn"] = other["course"][rows] - ego["course"][rows]
 
@@ -208,6 +209,17 @@ def _renew(record: np.void, seen: np.void, lower: Floats, upper: Floats, policy:
 
 
 @kernel
+def _keep_doubts(record: np.void, seen: np.void) -> None:
+    """A fault begins before it shows, so it voids the guarantee of the whole encounter."""
+    if seen["ego_doubt"]:
+        record["ego_doubt"] = seen["ego_doubt"]
+    if seen["other_doubt"]:
+        record["other_doubt"] = seen["other_doubt"]
+    if record["ego_doubt"] or record["other_doubt"]:
+        record["epsilon"] = record["beta"] = np.nan
+
+
+@kernel
 def _follow(
     records: Records, places: Ints, looks: Records, verdicts: _Verdicts, policy: _Policy
 ) -> tuple[Ints, Bools]:
@@ -230,6 +242,7 @@ def _follow(
             abeam = seen["outcome"] == PASSED and seen["end"] < record["closed_at"] + policy.hysteresis
             if alarm[i]:
                 event = _renew(record, seen, lower[i], upper[i], policy)
+                _keep_doubts(record, seen)
             elif seen["outcome"] == LOST:
                 record["outcome"], event = LOST, _LOSS
             elif seen["outcome"] != OPEN and seen["end"] >= record["held_until"] and not abeam:

@@ -10,6 +10,7 @@ import numpy as np
 from onspec.maritime.feeds.reports import label
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.duties import DUTY, GIVES_WAY, GROUNDS
+from onspec.maritime.traffic.track_check import Doubt
 from onspec.reach.display import rounded_up
 
 ENCOUNTER = np.dtype(
@@ -28,6 +29,7 @@ ENCOUNTER = np.dtype(
         ("possible", np.int64),  # one bit a kind
         *GROUNDS,
         *DUTY,
+        *((name, np.int8) for name in ("ego_doubt", "other_doubt")),  # the latest `Doubt` of each, if any
         ("is_open", bool),
         ("standing", np.int8),  # of the kind: only one of higher standing replaces it
         ("outcome", np.int8),
@@ -89,6 +91,7 @@ def encounter_to_json(
         **{name: clock(e[name], planar) for name in ("start", "end", "peak")},
         "outcome": OUTCOMES[e["outcome"]],
         **{name: e[name] for name in ("lower", "upper", "epsilon", "beta", "closest")},
+        **{name: Doubt(e[name]).name.lower() if e[name] else None for name in ("ego_doubt", "other_doubt")},
         **{name: e[name].tolist() for name in ("range", "cpa", "tcpa")},
         **({"x": e["lon"], "y": e["lat"]} if planar else {"lat": e["lat"], "lon": e["lon"]}),
     }

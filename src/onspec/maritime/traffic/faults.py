@@ -3,11 +3,16 @@
 import numpy as np
 
 from onspec._arrays import Bools, Floats, Ints
-from onspec._kernel import kernel
+from onspec._kernel import inlined, kernel
 from onspec.maritime.traffic.ticks import TICK, Moments
+from onspec.maritime.traffic.track_check import Doubt
 
-_SILENCES = ("feed_lost", "own_lost")
-_FEED, _OWN = range(2)
+_SILENCES = ("feed_lost", "own_lost", "ais_lost")
+_FEED, _OWN, _AIS = range(3)
+# AIS is silent after so many of its mean gaps between reports, within these bounds (s). The longest lets
+# a vessel that reports every 3 min miss once.
+_AIS_GAPS, _AIS_LEAST, _AIS_MOST = 20.0, 60.0, 400.0
+_AIS_WEIGHT = 0.1  # of the latest gap in the mean
 Change = tuple[int, str]  # a moment, and the event told at it
 
 
@@ -24,19 +29,21 @@ class Faults:
         self._patience, self._own_patience, self._capacity = patience, own_patience, capacity
         self._deadlines = np.zeros(len(_SILENCES))
         self._missed = np.zeros(len(_SILENCES), bool)
+        self._ais = np.zeros(2)  # when it was last heard, and the mean gap
         self._refused = False  # a report, since the last tick
 
     def start(self, time: float) -> None:
         """The clock starts, or starts afresh. A fault that is present lasts until a report ends it."""
         self._deadlines[:] = np.where(
-            self._missed, -np.inf, [time + self._patience, time + self._own_patience]
+            self._missed, -np.inf, [time + self._patience, time + self._own_patience, np.inf]
         )
+        self._ais[:] = time, _AIS_MOST / _AIS_GAPS
 
     def clear(self) -> None:
         self.present, self._missed[:], self._refused = [], False, False
 
     def follow(self, moments: Moments, has_own: bool) -> list[Change]:
-        lapses = _lapses(moments, has_own, self._patience, self._deadlines, self._missed)
+        lapses = _lapses(moments, has_own, self._patience, self._deadlines, self._missed, self._ais)
         changes = [(moment, _SILENCES[fault]) for moment, fault in lapses.tolist()] + self._overflows(moments)
         return [
             (moment, self._toggle(name)) for moment, name in sorted(changes, key=lambda change: change[0])
@@ -66,19 +73,38 @@ class Faults:
         return changes
 
 
+@inlined
+def _hear_ais(ais: Floats, time: float) -> float:
+    """Returns the new deadline."""
+    ais[1] += _AIS_WEIGHT * (min(time - ais[0], _AIS_MOST) - ais[1])
+    ais[0] = time
+    return time + min(max(_AIS_GAPS * float(ais[1]), _AIS_LEAST), _AIS_MOST)
+
+
 @kernel
-def _lapses(moments: Moments, has_own: bool, patience: float, deadlines: Floats, missed: Bools) -> Ints:
-    """(n, 2): the moments at which a silence begins or ends, and which. Advances the last two arguments."""
+def _lapses(
+    moments: Moments, has_own: bool, patience: float, deadlines: Floats, missed: Bools, ais: Floats
+) -> Ints:
+    """(n, 2): the moments at which a silence begins or ends, and which. Advances the last three arguments."""
     changes, count = np.empty((len(moments.time) * len(missed), 2), np.int64), 0
     judged = np.empty(len(missed), np.bool_)
     for moment in range(len(moments.time)):
         time, is_tick = moments.time[moment], moments.row[moment] == TICK
-        judged[_FEED], judged[_OWN] = True, is_tick and has_own
+        judged[_FEED], judged[_OWN], judged[_AIS] = True, is_tick and has_own, False
         if not is_tick:
             report = moments.pool[moments.row[moment]]
             deadlines[_FEED] = time + patience
             if has_own and report["ego"] and moments.slot[moment] >= 0:
-                deadlines[_OWN], judged[_OWN] = report["lost_at"], True
+                frozen = report["doubt"] == Doubt.FROZEN
+                deadlines[_OWN], judged[_OWN] = -np.inf if frozen else report["lost_at"], True
+            if report["by_ais"] and report["heard"] and not report["echo"]:
+                deadlines[_AIS], judged[_AIS] = _hear_ais(ais, time), True
+            elif has_own and report["own"]:
+                judged[_AIS] = True
+                if missed[_OWN] and not (
+                    missed[_AIS] or report["doubt"]
+                ):  # the whole feed may have been down
+                    deadlines[_AIS] = max(deadlines[_AIS], time + _AIS_LEAST)
         for fault in range(len(missed)):
             if judged[fault] and missed[fault] != (time > deadlines[fault]):
                 missed[fault] = not missed[fault]

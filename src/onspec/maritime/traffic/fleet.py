@@ -12,27 +12,47 @@ from onspec.maritime.learning import behaviour
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.duties import SAILING
 from onspec.maritime.rules.rules import Rules
+from onspec.maritime.traffic.beacons import is_beacon
+from onspec.maritime.traffic.doubles import RadarTwins, mark_echoes
+from onspec.maritime.traffic.intervals import SLOWEST, is_by_ais, overdue_after, reporting_interval
 from onspec.maritime.traffic.slots import Slots
+from onspec.maritime.traffic.track_check import Doubt, Scale, check_tracks, new_tracks, rival_readings
 
 Records = NDArray[np.void]
 
 _REPORTED = ("vessel", "fix_time", "lat", "lon", "speed", "course", "heading", "radius", "own", "status")
+_OF_THE_SOURCE = ("sender", "resolution")
 VESSEL = np.dtype(
     [
         ("vessel", np.int64),
         *((name, float) for name in ("fix_time", "lat", "lon", "speed", "course", "heading", "radius")),
         ("behaviour", float, len(behaviour.FEATURES)),
         ("point", float, 3),  # for the spatial index (m)
-        ("reach", float),  # at the time of the fix (m); it grows at the vessel's speed
+        ("reach", float),  # at the time of the fix (m); it grows at the vessel's pace
+        ("pace", float),  # the greater speed of its readings
+        *((name, float) for name in ("rival_speed", "rival_course")),  # of its second reading, if it has one
+        ("drift", complex),  # of that reading from the reported position: east + i north (m)
+        ("overdue_at", float),  # by its class, if that is before it is stale
         ("stale_at", float),
         ("lost_at", float),
         ("forgotten_at", float),
+        ("resolution", np.float32),  # of the position (m)
+        ("interval", np.float32),  # between the reports of its class (s)
+        ("gap", np.float32),  # the longest between its recent reports (s)
+        ("sender", np.int8),
+        ("doubt", np.int8),  # a `Doubt`
+        ("has_rival", bool),
+        ("rough", bool),  # its velocity was worked out from rounded positions
+        ("voids", bool),  # no look at it has a guarantee
+        ("by_ais", bool),  # and not the own ship's
+        ("distress", bool),
+        ("retires", bool),  # with this report, the target has turned out to be another's double
         ("status", np.int8),  # navigational, as AIS numbers it
         ("own", bool),
         ("ego", bool),  # encounters are seen from this vessel
         ("echo", bool),  # an ego's report from where the feed's nameless own ship is: they are one ship
         ("active", bool),  # two vessels that are not make no encounter
-        ("heard", bool),  # False in an empty slot
+        ("heard", bool),  # False in an empty slot, and for a double
     ],
     align=True,
 )
@@ -40,7 +60,9 @@ VESSEL = np.dtype(
 _CURVATURE_MARGIN = 1.01
 _DRAGGING = 0.7  # of the stopped speed; the receivers of moored ships seldom report more
 _LEAST_MEMORY = 60.0  # a lost vessel is listed for long enough that a person sees it (s)
-_ECHO_METRES, _ECHO_SECONDS = 30.0, 10.0  # by which two fixes of one ship, from two receivers, may differ
+_ROUNDING = 0.5**0.5  # the furthest that a position lies from the nearest point of a grid of step 1
+_FINE = 5.0  # a rounding that is lost in a receiver's noise (m)
+_ONE_MISSED = 2 * SLOWEST + 30  # for so long the slowest reporters are not lost (s)
 _POSITION, _VELOCITY = ("x", "y"), ("vx", "vy")
 
 
@@ -70,13 +92,15 @@ class Fleet:
         self, bank: TubeBank, rules: Rules, ahead: float, least_range: float, capacity: int, ego: int | None
     ) -> None:
         self.refused = 0  # reports that found the table full
-        self.told: Ints = np.zeros(0, np.int64)  # for each slot, the doubt last told of it
+        self.told: Ints = np.zeros((0, 3), np.int64)  # for each slot, what was last told of it
         self._bank, self._rules, self._ego = bank, rules, ego
         self._ahead = max(ahead, bank.ahead or 0.0)
         self._least_reach = max(least_range, rules.watch_range if rules.formulas else 0.0) / 2
         self._memory = max(bank.horizon, _LEAST_MEMORY, 2 * rules.step)  # so a tick sees her lost
         self._slots, self._pool = Slots(capacity, self._memory), np.zeros(0, VESSEL)
-        self._own_fix: Records = np.zeros(0, VESSEL)  # the latest, if the own ship has no MMSI
+        self._own_fix: Records = np.zeros(1, VESSEL)  # the latest, if the own ship has no MMSI
+        self._kinship: Ints = np.zeros(0, np.int64)  # of each slot with that own ship
+        self._tracks, self._twins = new_tracks(0), RadarTwins()
         self._behaviour = behaviour.new_states(0)
         self._horizons = np.array([tube.times[-1] for tube in bank.tubes])
         self._extents = _extents(bank)
@@ -94,30 +118,46 @@ class Fleet:
     def describe(self, reports: Reports) -> Records:
         """The reports as rows of the table, but for what depends on earlier reports."""
         rules, rows = self._rules, np.zeros(len(reports), VESSEL)
-        for name in _REPORTED:
+        for name in (*_REPORTED, *_OF_THE_SOURCE):
             rows[name] = getattr(reports, name)
         rows["point"], rows["heard"] = earth_centred(reports.lat, reports.lon, reports.planar), True
         rows["ego"] = reports.own if self._ego is None else reports.vessel == self._ego
         if rules.under_sail:
             rows["status"][rows["ego"]] = SAILING
+        rows["radius"] += _ROUNDING * reports.resolution
+        rows["doubt"] = reports.unsound * np.int8(Doubt.UNSOUND)
+        rows["rough"] = reports.derived & (reports.resolution > _FINE)
+        rows["by_ais"] = is_by_ais(reports.sender) & ~reports.own
+        rows["distress"] = is_beacon(reports.vessel) & (not reports.planar)
+        rows["pace"] = reports.speed
+        self._set_deadlines(rows, reports.planar)
+        return rows
 
-        under_way = reports.speed >= rules.stopped_speed
-        drags = reports.speed >= _DRAGGING * rules.stopped_speed
-        rows["active"] = drags | bool(rules.formulas or not rules.all_roles)
-        horizon = self._horizons[np.searchsorted(self._bank.edges[1:-1], reports.speed, side="right")]
+    def _set_deadlines(self, rows: Records, planar: bool) -> None:
+        """Fill in what follows from the pace."""
+        rules, pace, fixed = self._rules, rows["pace"], rows["fix_time"]
+        under_way = pace >= rules.stopped_speed
+        rows["active"] = (pace >= _DRAGGING * rules.stopped_speed) | bool(
+            rules.formulas or not rules.all_roles
+        )
+        horizon = self._horizons[np.searchsorted(self._bank.edges[1:-1], pace, side="right")]
         usable = np.maximum(horizon - self._ahead, 0 if self._bank.tubes[0].departure else rules.t_start)
+        rows["interval"] = np.nan if planar else reporting_interval(rows)
         # A moored ship reports seldom, whereas the own ship's fix comes every few seconds.
         of_target = np.where(under_way, horizon, np.maximum(horizon, rules.t_h))
-        patience = np.where(reports.own, np.where(under_way, rules.t_end, horizon), of_target)
-        rows["stale_at"], rows["lost_at"] = reports.fix_time + usable, reports.fix_time + patience
-        return rows
+        of_target = np.maximum(of_target, (rows["interval"] == SLOWEST) * _ONE_MISSED)
+        patience = np.where(rows["own"], np.where(under_way, rules.t_end, horizon), of_target)
+        rows["stale_at"], rows["lost_at"] = fixed + usable, fixed + patience
 
     def admit(self, rows: Records, times: Floats, planar: bool) -> Intake:
         """Give the rows their slots, and complete them. Each depends on earlier reports alone."""
+        ids, used = self._twins.resolve(rows, self.vessels)
+        if not used.all():
+            rows, times, ids = rows.compress(used), times[used], ids[used]
         if not len(rows):
-            return Intake(self._pool, self._slots.order, np.arange(len(self._slots)), self.told[:0], times)
+            return Intake(self._pool, self._slots.order, np.arange(len(self._slots)), ids, times)
         rows["forgotten_at"] = np.maximum(rows["lost_at"], times) + self._memory
-        keys = list(zip(rows["vessel"].tolist(), rows["own"].tolist(), strict=True))
+        keys = list(zip(ids.tolist(), rows["own"].tolist(), strict=True))
         slots, new = self._slots.assign(
             keys, times.tolist(), rows["forgotten_at"].tolist(), rows["ego"].tolist()
         )
@@ -129,9 +169,10 @@ class Fleet:
         )
         features = behaviour.observe(self._behaviour, slots[kept], time, lat, lon, speed, course, planar)
         rows["behaviour"][kept] = features
-        rows["reach"] = self._reach(rows)
-        if self._ego is not None and not planar:
-            self._mark_echoes(rows)
+        if not planar:
+            named = self._ego is not None
+            mark_echoes(rows, slots, self._kinship, self._own_fix, self._rules.stopped_speed, named)
+        self._check(rows, slots, planar)
         latest = np.arange(len(self._slots))
         latest[new] = -1
         self._pool.put(np.arange(len(latest), len(latest) + len(rows)), rows)
@@ -147,6 +188,8 @@ class Fleet:
         if len(gone := order[self._pool["forgotten_at"][order] < time]):
             self._slots.release(gone)
             self._pool["heard"][gone] = False
+        if time == np.inf:
+            self._twins, self._own_fix = RadarTwins(), np.zeros(1, VESSEL)
 
     def _make_room(self, new: Ints, reports: int) -> None:
         """For the slots, of which these are new and start afresh, and for so many reports after them."""
@@ -159,17 +202,24 @@ class Fleet:
                     _grown(each, 2 * slots) for each in (self.told, self._behaviour)
                 )
             self.told[new], self._behaviour[new] = 0, behaviour.new_states(len(new))
+            if slots > len(self._kinship):
+                self._kinship = _grown(self._kinship, 2 * slots)
+                self._tracks = _grown(self._tracks[0], 2 * slots), _grown(self._tracks[1], 2 * slots)
+            self._kinship[new], self._tracks[0][new] = 0, new_tracks(1)[0]
 
-    def _mark_echoes(self, rows: Records) -> None:
-        """A boat may hear its own transponder, and `ego` may be how the user says which MMSI that is."""
-        fixes = np.flatnonzero(rows["own"] & (rows["vessel"] < 0))
-        for row in np.flatnonzero(rows["ego"]):
-            before = fixes[fixes < row][-1:]
-            for fix in rows[before] if len(before) else self._own_fix:
-                apart = np.linalg.norm(fix["point"] - rows["point"][row])
-                rows["echo"][row] = apart <= _ECHO_METRES + np.fmax(fix["speed"], 0) * _ECHO_SECONDS
-        if len(fixes):
-            self._own_fix = rows[fixes[-1:]]
+    def _check(self, rows: Records, slots: Ints, planar: bool) -> None:
+        """Hold the reports against their tracks, and complete what depends on their readings."""
+        check_tracks(rows, slots, self._tracks, Scale.of(self._rules, planar), planar)
+        rows["voids"] = (rows["doubt"] > 0) | rows["has_rival"] | rows["rough"]
+        rows["reach"] = self._reach(rows)
+        if len(at := np.flatnonzero(rows["has_rival"])):
+            both = rows.take(at)
+            rivals = rival_readings(both, planar)
+            both["pace"] = np.fmax(both["speed"], rivals["speed"])
+            both["reach"] = np.maximum(both["reach"], self._reach(rivals) + np.abs(both["drift"]))
+            self._set_deadlines(both, planar)
+            rows.put(at, both)
+        rows["overdue_at"] = np.fmin(rows["stale_at"], rows["fix_time"] + overdue_after(rows))
 
     def _reach(self, rows: Records) -> Floats:
         """Metres r such that no kind can hold for two vessels reported more than r1 + r2 apart.

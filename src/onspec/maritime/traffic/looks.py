@@ -8,8 +8,9 @@ import numpy as np
 from onspec._arrays import Bools, Floats, Ints
 from onspec.maritime.feeds.geodesy import offsets
 from onspec.maritime.rules.monitor import EncounterMonitor
-from onspec.maritime.rules.results import Approach
+from onspec.maritime.rules.results import Approach, Interval
 from onspec.maritime.traffic.fleet import Records, close_range
+from onspec.maritime.traffic.track_check import rival_readings
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,8 @@ class Looks:
     held: Bools  # the pair is in an encounter after this look
     tick: Bools  # taken on the even clock, and not because a report came
     in_reach: Bools  # else it can only carry on an encounter that is open
+    readings: Ints  # (n, 4): for a pair in doubt, its rows in `of_readings`; else -1
+    of_readings: dict[str, Any]  # as `arguments`
 
     def __len__(self) -> int:
         return len(self.time)
@@ -50,7 +53,15 @@ class Looks:
         return self.monitor._ego_bank is not None
 
     def approach(self, rows: Ints | slice = slice(None)) -> Approach:
-        return self.monitor.approach(**{name: values[rows] for name, values in self.arguments.items()})
+        """The bounds hold for every reading of a pair in doubt."""
+        found = self.monitor.approach(**{name: values[rows] for name, values in self.arguments.items()})
+        if not self.of_readings or not (doubted := self.readings[rows][:, 0] >= 0).any():
+            return found
+        readings = self.readings[rows][doubted]
+        every = self.monitor.approach(**{name: values[readings] for name, values in self.of_readings.items()})
+        for bounds, of_each in zip(found[:3], every[:3], strict=True):
+            _widen(bounds, doubted, of_each)
+        return found
 
     def relative_motion(self, rows: Ints | slice = slice(None)) -> tuple[Floats, Floats]:
         """Position and velocity (n, 2) of the other less the ego's, by dead reckoning."""
@@ -60,8 +71,55 @@ class Looks:
         return other[:, :2] - ego[:, :2] + travel, velocity - ego_velocity
 
 
+def _widen(bounds: Interval, rows: Bools, of_each: Interval) -> None:
+    bounds.lower[rows], bounds.upper[rows] = of_each.lower.min(axis=1), of_each.upper.max(axis=1)
+
+
 def take_looks(
     monitor: EncounterMonitor, time: Floats, ego: Records, other: Records, *, planar: bool, tick: Bools | bool
+) -> Looks:
+    """Where a report has two readings, the look is that of a reading that alarms, if one does.
+
+    Its bounds then hold for every reading that is in doubt, and have no guarantee.
+    """
+    looks = _first_readings(monitor, time, ego, other, planar, tick)
+    if len(rows := np.flatnonzero(ego["has_rival"] | other["has_rival"])):
+        looks = replace(looks, ego=ego.copy(), other=other.copy())
+        for name, values in looks.arguments.items():
+            looks.arguments[name] = values.copy()
+        _weigh_readings(looks, rows, planar)
+    if (void := ego["voids"] | other["voids"]).any():
+        looks.epsilon[void] = looks.beta[void] = np.nan
+    return looks
+
+
+def _weigh_readings(looks: Looks, rows: Ints, planar: bool) -> None:
+    """Rewrite these looks from all four pairings of their reports' readings."""
+    egos, others = (
+        np.stack([each[rows], rival_readings(each[rows], planar)]) for each in (looks.ego, looks.other)
+    )
+    pairings = egos[[0, 0, 1, 1]].ravel(), others[[0, 1, 0, 1]].ravel()
+    every = _first_readings(looks.monitor, np.tile(looks.time[rows], 4), *pairings, planar, False)
+
+    # Only vessels under way have roles, and a role says more than close quarters does.
+    under_way = np.minimum(every.ego["speed"], every.other["speed"]) >= looks.monitor.rules.stopped_speed
+    chosen = (every.alarm * (1 + under_way)).reshape(4, -1).argmax(axis=0) * len(rows) + np.arange(len(rows))
+    for name in "ego", "other", "lower", "upper", "stale", "unknown", "alarm":
+        getattr(looks, name)[rows] = getattr(every, name)[chosen]
+    for name, values in looks.arguments.items():
+        values[rows] = every.arguments[name][chosen]
+
+    doubted = np.flatnonzero(egos[0]["doubt"] | others[0]["doubt"])
+    readings = np.arange(4)[:, None] * len(rows) + doubted
+    looks.lower[rows[doubted]] = every.lower[readings].min(axis=0)
+    looks.upper[rows[doubted]] = every.upper[readings].max(axis=0)
+    looks.stale[rows] = every.stale.reshape(4, -1).any(axis=0) & ~looks.alarm[rows]
+    looks.readings[rows[doubted]] = readings.T
+    looks.of_readings.update(every.arguments)
+
+
+def _first_readings(
+    monitor: EncounterMonitor, time: Floats, ego: Records, other: Records, planar: bool, tick: Bools | bool
 ) -> Looks:
     departure = monitor.bank.tubes[0].departure
     east, north, turn = offsets(ego["lat"], ego["lon"], other["lat"], other["lon"], planar)
@@ -97,7 +155,20 @@ def take_looks(
         np.full(len(time), tick),
         np.ones(len(time), bool),
     )
-    return Looks(monitor, time, ego, other, arguments, lower, upper, epsilon, beta, *flags)
+    return Looks(
+        monitor,
+        time,
+        ego,
+        other,
+        arguments,
+        lower,
+        upper,
+        epsilon,
+        beta,
+        *flags,
+        np.full((len(time), 4), -1),
+        {},
+    )
 
 
 def _states(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,12 +12,12 @@ from onspec.maritime.feeds.reports import Reports
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.monitor import EncounterMonitor
 from onspec.maritime.rules.rules import Rules
-from onspec.maritime.traffic.doubts import new_doubts
 from onspec.maritime.traffic.encounters import OpenEncounters
 from onspec.maritime.traffic.events import LOST, Event
 from onspec.maritime.traffic.faults import Faults
 from onspec.maritime.traffic.fleet import Fleet, Records, close_range
 from onspec.maritime.traffic.looks import Looks, take_looks
+from onspec.maritime.traffic.notices import Placed, doubts_at_ticks, news_in_reports, of_fault
 from onspec.maritime.traffic.own_ship import Own, Viewpoint
 from onspec.maritime.traffic.search import SLOT, Pairs, pairs_to_assess
 from onspec.maritime.traffic.status import UNHEARD, Snapshot, statuses
@@ -156,7 +157,7 @@ class TrafficMonitor:
         ego, other, time = vessels.take(keys >> 32), vessels.take(keys & SLOT), np.full(len(keys), now)
         monitor = (
             self.pairs
-            if self._known_exactly(ego["own"], now - ego["fix_time"]).all()
+            if self._known_exactly(ego["own"] & ~ego["rough"], now - ego["fix_time"]).all()
             else self._uncertain_pairs
         )
         looks = take_looks(monitor, time, ego, other, planar=self._planar, tick=False)
@@ -171,7 +172,7 @@ class TrafficMonitor:
             unassessed = ~np.isin(listed["vessel"], self._assessed) & (now <= listed["stale_at"])
             uncertified = (bank.band(listed["speed"]) < 0) | (bank.epsilon is None)
         status = statuses(now, listed, is_own, looks, looked_at, unassessed, uncertified)
-        if blind:
+        if blind or "own_lost" in self._faults.present:
             status[np.isin(status, ("clear", "no_guarantee"))] = "unknown"
         interrupted = np.isin(listed["vessel"], list(self._interrupted)) & np.isin(status, UNHEARD) & ~is_own
         return Snapshot(
@@ -196,26 +197,29 @@ class TrafficMonitor:
         egos = moments.pool["ego"][moments.entry_row] if has_own else moments.entry_slot % parts == part
         pairs = pairs_to_assess(moments, egos, self._open.keys, close_range(self.rules), at_reports=has_own)
         events, done = [], 0
-        for moment, notice in self._notices(moments):
+        for moment, notice, retired in self._notices(moments):
             if (due := int(np.searchsorted(pairs.moment, moment))) > done:
                 events += self._look(moments, pairs.between(done, due), regular)
                 done = due
+            if notice.ego is None:
+                self._view.follow(moments, moment)
+                notice = replace(notice, ego=self.ego)
             events += [notice] * self._tells_notices
+            if retired is not None:
+                events += self._open.close("dropped", notice.time, slot=retired)
         events += self._look(moments, pairs.between(done, None), regular)
         self._view.follow(moments, len(moments.time))
         self._take_stock(moments)
         return events
 
-    def _notices(self, moments: Moments) -> list[tuple[int, Event]]:
-        """The events that are not of an encounter, each with the moment before whose looks it is told."""
-        notices = []
-        for moment, name in self._faults.follow(moments, self._view.has_own):
-            self._view.follow(moments, moment)
-            notices.append((moment, Event(name, float(moments.time[moment]), self.ego)))
-        if self._view.has_own and len(moments.entry_row):
-            doubts = new_doubts(moments, self._fleet.told, self.rules)
-            notices = [(moment + 1, event) for moment, event in doubts] + notices
-        return sorted(notices, key=lambda notice: notice[0])
+    def _notices(self, moments: Moments) -> list[Placed]:
+        """The events that are not of an encounter, in order."""
+        has_own, told = self._view.has_own, self._fleet.told
+        notices = doubts_at_ticks(moments, told, self.rules, has_own, self._planar)
+        notices += [
+            of_fault(moments, *change, self._planar) for change in self._faults.follow(moments, has_own)
+        ]
+        return sorted(notices + news_in_reports(moments, told), key=lambda notice: notice.moment)
 
     def _look(self, moments: Moments, pairs: Pairs, regular: bool) -> list[Event]:
         if not (count := len(pairs.key)):
@@ -223,7 +227,8 @@ class TrafficMonitor:
         events: list[Event] = []
         pool, times = moments.pool, moments.time[pairs.moment]
         ticks = (moments.row[pairs.moment] == TICK) & regular
-        exact = self._known_exactly(pool["own"][pairs.ego_row], times - pool["fix_time"][pairs.ego_row])
+        own = pool["own"][pairs.ego_row] & ~pool["rough"][pairs.ego_row]
+        exact = self._known_exactly(own, times - pool["fix_time"][pairs.ego_row])
         cuts = {*range(0, count, _LOOKS_AT_ONCE), *(np.flatnonzero(np.diff(exact)) + 1).tolist(), count}
         for start, stop in pairwise(sorted(cuts)):
             monitor, part = self.pairs if exact[start] else self._uncertain_pairs, slice(start, stop)
@@ -253,7 +258,7 @@ class TrafficMonitor:
             )
 
     def _known_exactly(self, own: Bools, ages: Floats) -> Bools:
-        """Only an own ship with a fresh fix is; any other ego is as uncertain as a target."""
+        """Only an own ship with a fresh, fine fix is; any other ego is as uncertain as a target."""
         fresh: Bools = own & (ages <= self.rules.step)
         return fresh & self._view.has_own
 

@@ -79,7 +79,7 @@ def pairs_to_assess(moments: Moments, egos: Bools, open_keys: Ints, close: float
 
 @inlined
 def reach_at(vessel: np.void, time: float) -> float:
-    return vessel["reach"] + (vessel["speed"] * (time - vessel["fix_time"]) if vessel["speed"] > 0 else 0.0)  # type: ignore[no-any-return]
+    return vessel["reach"] + (vessel["pace"] * (time - vessel["fix_time"]) if vessel["pace"] > 0 else 0.0)  # type: ignore[no-any-return]
 
 
 @inlined
@@ -102,7 +102,8 @@ def _within_reach(a: np.void, b: np.void, time: float, close: float) -> bool:
         return False
     limit = reach_at(a, time) + reach_at(b, time)
     if math.isnan(a["speed"] + b["speed"]):
-        limit = close + a["radius"] + b["radius"]
+        close_by = close + a["radius"] + b["radius"] + abs(a["drift"]) + abs(b["drift"])
+        limit = close_by if math.isnan(a["pace"] + b["pace"]) else max(limit, close_by)
     return distance_between(a, b) <= limit and _usable(a, time) and _usable(b, time)
 
 
@@ -208,8 +209,10 @@ def _near_entries(moments: Moments, entry_moment: Ints, egos: Bools, close: floa
     active, points = pool["active"][rows], pool["point"][rows]
     if len(entries) < 2 or not active.any():
         return np.empty(0, np.int64)
-    drift = np.fmax(pool["speed"][rows], 0) * (times[entries] - pool["fix_time"][rows])
-    radii = np.maximum(pool["reach"][rows] + drift, close + pool["radius"][rows])
+    drift = np.fmax(pool["pace"][rows], 0) * (times[entries] - pool["fix_time"][rows])
+    radii = np.maximum(
+        pool["reach"][rows] + drift, close + pool["radius"][rows] + np.abs(pool["drift"][rows])
+    )
     # Vessels that are not active start no search, so those that are must reach as far as any of them.
     radii = np.where(active, np.maximum(radii, radii.max(initial=0, where=~active)), -1.0)
 

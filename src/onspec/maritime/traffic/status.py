@@ -21,8 +21,7 @@ class Snapshot:
     faults: tuple[str, ...]
     vessels: Records  # of dtype VESSEL
     is_own: Bools
-    # One a vessel: own, lost, stale, unknown, encounter, alarm (no event yet), no_guarantee or clear.
-    status: NDArray[np.str_]
+    status: NDArray[np.str_]  # one a vessel, from `statuses`
     interrupted: Bools  # lost in an encounter, and not assessed since
     encounters: Records  # those open, of dtype ENCOUNTER
     looks: Looks  # one for every target of an own ship; else one for every open encounter
@@ -37,7 +36,7 @@ class Snapshot:
         lat, lon, speed, course = (vessels[name] for name in ("lat", "lon", "speed", "course"))
         reported = local_states(centre["lat"], centre["lon"], lat, lon, speed, course, self.planar)
         velocity = np.nan_to_num(reported[:, 3:])
-        run = np.where(self.status == "lost", 0, self.time - vessels["fix_time"])
+        run = np.where(self.time > vessels["lost_at"], 0, self.time - vessels["fix_time"])
         return np.column_stack([reported[:, :2] + velocity * run[:, None], velocity])
 
 
@@ -55,13 +54,16 @@ def statuses(
     def of_looks(flags: Bools) -> Bools:
         return np.bincount(looked_at[flags], minlength=len(vessels)) > 0
 
+    # An overdue vessel is still assessed, and her alarm goes first.
+    overdue, alarming = now > vessels["overdue_at"], of_looks(looks.alarm)
     conditions = {
+        "distress": vessels["distress"] & ~is_own,
         "lost": now > vessels["lost_at"],
         "own": is_own,
         "unknown": np.isnan(vessels["speed"]) | unassessed,
-        "stale": (now > vessels["stale_at"]) | of_looks(looks.stale),
+        "stale": (now > vessels["stale_at"]) | of_looks(looks.stale) | (overdue & ~alarming),
         "encounter": of_looks(looks.held),
-        "alarm": of_looks(looks.alarm),
-        "no_guarantee": of_looks(np.isnan(looks.epsilon)) | uncertified,
+        "alarm": alarming,  # and no event yet
+        "no_guarantee": of_looks(np.isnan(looks.epsilon)) | uncertified | vessels["voids"],
     }
     return np.select(list(conditions.values()), list(conditions), "clear")

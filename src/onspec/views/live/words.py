@@ -35,7 +35,7 @@ _EVENTS = {
     "unread_positions": "Positions are NOT monitored",
     "clock_offset": "Two clocks disagree",
     "distress": "DISTRESS BEACON",
-    "ais_lost": "AIS is silent: the receiver has failed, or nothing is within its range",
+    "ais_lost": "No AIS position is coming: the receiver may have failed",
     "ais_back": "AIS targets are heard again",
     "clock_step": "The clock stepped back: monitoring starts afresh",
     "overflow_over": "There is room for every target again",

@@ -68,7 +68,7 @@ def test_a_clock_that_stands_still_is_a_fault_since_no_report_would_ever_age():
 
 
 def test_a_clock_that_goes_back_too_little_to_start_afresh_is_a_fault_until_it_has_caught_up():
-    timed = [(START + second, rmc(START + second - 25 * (second > 30))) for second in range(70)]
+    timed = [(START + second, rmc(START + second - 25 * (second > 30), sog=0)) for second in range(70)]
     assert names(feed(new_watch(), timed)) == ["clock_lost", "clock_back"]
 
 
@@ -130,14 +130,17 @@ def test_an_own_ship_that_starts_with_no_fix_is_a_fault_and_not_a_shore_station(
 def test_a_missing_speed_is_told_of_once_while_the_target_is_still_far_off(whose):
     speeds = {"own": 10, "target": 10} | {whose: 102.3}
     target, far = replace(HEAD_ON, says=(("sog", speeds["target"]),)), replace(FAR, east=-50_000)
-    own = [(START + at, position(7, sog=speeds["own"], address="AIVDO")) for at in range(60)]
-    [told] = feed(new_watch(), sorted(own + timed_lines([target, far], 60), key=lambda pair: pair[0]))
-    assert (told["event"], told["other"]) == ("unknown", str(HEAD_ON.mmsi))
+    own = [
+        (START + at, position(7, **OWN.report(at) | {"sog": speeds["own"]}, address="AIVDO"))
+        for at in range(60)
+    ]
+    told = feed(new_watch(), sorted(own + timed_lines([target, far], 60), key=lambda pair: pair[0]))
+    assert names(told) == names(told, HEAD_ON) == ["unknown", "start"]
 
 
 def test_a_target_that_went_stale_far_off_is_told_of_once_it_may_be_within_reach():
     anchored = Ship(211000004, north=7000, speed=0, heard=((0, 0),))
-    [told] = feed(new_watch(), timed_lines([anchored], 800, OWN))
+    [told] = feed(new_watch(), timed_lines([anchored, replace(FAR, east=-50_000)], 800, OWN))
     assert (told["event"], told["other"]) == ("stale", "211000004")
 
 

@@ -1,0 +1,27 @@
+"""Distress beacons, which AIS marks by their MMSI (ITU-R M.585)."""
+
+import numpy as np
+
+from onspec._arrays import Bools, Ints
+
+_KINDS = {970: "search and rescue transmitter", 972: "man overboard", 974: "EPIRB"}
+_ACTIVE = 14  # the navigational status; a test sends 15
+
+
+def is_beacon(vessels: Ints) -> Bools:
+    return np.asarray((vessels[:, None] // 1_000_000 == list(_KINDS)).any(axis=1))
+
+
+def is_active(report: np.void) -> bool:
+    return bool(report["status"] == _ACTIVE)
+
+
+def describe_beacon(report: np.void) -> str:
+    place = f"{_degrees(report['lat'], 'NS')} {_degrees(report['lon'], 'EW')}"
+    caveat = "" if is_active(report) else ", which may be under test"
+    return f"{_KINDS[int(report['vessel']) // 1_000_000]} at {place}{caveat}"
+
+
+def _degrees(angle: float, hemispheres: str) -> str:
+    degrees, minutes = divmod(round(abs(float(angle)) * 60, 3), 60)
+    return f"{degrees:.0f}°{minutes:06.3f}'{hemispheres[bool(angle < 0)]}"
