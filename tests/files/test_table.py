@@ -121,7 +121,7 @@ def test_an_ordinary_form_reads_as_the_clean_file_does(form, trace_of):
         ("t,x,x\n0,1,5\n", "x could be x, x#2"),
         (gzip.compress(CLEAN.encode())[:-12], "damaged or cut short"),
         (b"\xd0\xcf\x11\xe0 old", "Save it as xlsx or CSV"),
-        (b"\x28\xb5\x2f\xfd", "Zstandard"),
+        (b"\x28\xb5\x2f\xfd", "cut short"),
         (b"log.csv".ljust(257, b"\0") + b"ustar\0", "tar archive"),
     ],
 )

@@ -10,6 +10,7 @@ import polars as pl
 
 from onspec.errors import OnspecError
 from onspec.files.header import SAMPLE_ROWS, Header, Pick, RawRows, find_header, totals_label
+from onspec.files.options import TableOptions
 from onspec.files.text import LONGEST_LINE, FilePath, notice, read_blocks
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
@@ -30,6 +31,15 @@ def _split(line: str, separator: str) -> list[str]:
         return [cell.replace(_END, ",").strip() for cell in cells]
     except csv.Error:
         return line.split(separator)
+
+
+def _implied(lines: Sequence[str], options: TableOptions) -> tuple[str, Header] | None:
+    """The separator and header of a known layout, if the file starts with its values."""
+    first = next((line for line in lines if line.strip()), "")
+    for separator in _SEPARATORS:
+        if options.implied_names and (names := options.implied_names(_split(first, separator))):
+            return separator, Header(names, len(names), 0, 0)
+    return None
 
 
 def _sniff(lines: Sequence[str], path: FilePath) -> tuple[str, Header]:
@@ -108,18 +118,18 @@ def _without_totals(block: bytes, separator: str, path: FilePath) -> bytes:
 
 def read_delimited(
     path: FilePath,
-    encoding: str | None,
+    options: TableOptions,
     pick: Pick,
     size: int,
     skip_bad: bool,
 ) -> Iterator[RawRows]:
     """The rows of each block of about `size` bytes, with the columns that `pick` chooses by name."""
-    blocks = read_blocks(path, encoding, size)
+    blocks = read_blocks(path, options.encoding, size)
     start = next(blocks, b"")
     while start.count(b"\n") < SAMPLE_ROWS and len(start) < _SAMPLE_BYTES and (more := next(blocks, b"")):
         start += more
     sample = [line.decode() for line in start[:_SAMPLE_BYTES].split(b"\n", SAMPLE_ROWS)[:-1]]
-    separator, header = _sniff(sample, path)
+    separator, header = _implied(sample, options) or _sniff(sample, path)
     spaced, separator = separator == " ", separator.replace(" ", "\t")
     header_rows = [_split(line, " " if spaced else separator) for line in sample[header.row : header.start]]
     unnamed = range(len(header.names), header.width)

@@ -39,6 +39,7 @@ _SPELLINGS: dict[Quantity, dict[str, float]] = {
         "cm/s": 1e-2,
         "km/h km/hr kmh kph": 1 / 3.6,
         "kn kt kts knot knots": _KNOT,
+        "knotsx10": _KNOT / 10,
         "mph": 0.44704,
         "ft/s": 0.3048,
     },

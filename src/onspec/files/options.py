@@ -1,6 +1,6 @@
 """What the user says about a table."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from onspec.errors import OnspecError, did_you_mean
@@ -19,6 +19,8 @@ class TableOptions:
     decimal: str | None = None
     hold: float | None = None  # seconds for which a message in a bag stays known
     skip: float = 0  # seconds to leave out of a trace's beginning
+    # For layouts that are published without a header: the columns' names, if a first row shows them.
+    implied_names: Callable[[Sequence[str]], list[str] | None] | None = None
 
     def __post_init__(self) -> None:
         for flag, value, choices in (

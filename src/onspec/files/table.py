@@ -50,7 +50,7 @@ def _rows(path: FilePath, options: TableOptions, pick: Pick, size: int, skip_bad
         raise OnspecError(f"{path}: is a tar archive. Unpack it first.")
     if qualisys.SIGNATURE.search(next(read_blocks(path, options.encoding, _HEADER_BYTES), b"")):
         return qualisys.read_qualisys(path, options.encoding, pick, size)
-    return read_delimited(path, options.encoding, pick, size, skip_bad)
+    return read_delimited(path, options, pick, size, skip_bad)
 
 
 def _batches(

@@ -9,16 +9,22 @@ import lzma
 import os
 import re
 import shutil
+import sys
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
 
 from onspec.errors import OnspecError
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
 
 FilePath = str | os.PathLike[str]
 Files = FilePath | Iterable[FilePath]
@@ -29,8 +35,22 @@ LARGEST_TEXT = 256 * MEGABYTE
 # Any file may unpack to this size, and a large one to this multiple of its own. Recordings reach about 20.
 FREE_UNPACKED, LARGEST_RATIO = 256 * MEGABYTE, 200
 
-_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ\0": lzma.open}
-DAMAGE = (OSError, EOFError, NotImplementedError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_UNPACKERS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh91AY": bz2.open,
+    b"\xfd7zXZ\0": lzma.open,
+    b"\x28\xb5\x2f\xfd": zstd.open,
+    b"\x50\x2a\x4d\x18": zstd.open,  # as pzstd starts
+}
+DAMAGE = (
+    OSError,
+    EOFError,
+    NotImplementedError,
+    zlib.error,
+    lzma.LZMAError,
+    zstd.ZstdError,
+    zipfile.BadZipFile,
+)
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -38,7 +58,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_NOT_DATA = re.compile(r"(^|/)(\.|__MACOSX/|readme|licen[cs]e)|/$", re.IGNORECASE)
+_NOT_DATA = re.compile(r"(^|/)(\.|__MACOSX/|readme|licen[cs]e)|(/|\.pdf|\.xml|\.html?)$", re.IGNORECASE)
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
@@ -112,8 +132,21 @@ class _Unpacked(io.RawIOBase):
         return len(data)
 
 
+def _data_members(archive: zipfile.ZipFile) -> list[str]:
+    return [name for name in archive.namelist() if not _NOT_DATA.search(name)]
+
+
+def members(path: FilePath) -> list[FilePath]:
+    """The paths of the files in a zip archive that holds several; of anything else, its own."""
+    if Path(path).suffix.lower() == ".zip" and os.path.isfile(path):  # noqa: PTH113
+        with suppress(*DAMAGE), zipfile.ZipFile(path) as archive:  # damage is named when it is read
+            if len(names := _data_members(archive)) > 1:
+                return [f"{path}/{name}" for name in sorted(names)]
+    return [path]
+
+
 def _open_member(archive: zipfile.ZipFile, path: FilePath, member: str | None) -> IO[bytes]:
-    names = [name for name in archive.namelist() if not _NOT_DATA.search(name)]
+    names = _data_members(archive)
     if member is None and len(names) == 1:
         member = names[0]
     if member not in archive.namelist():
@@ -130,7 +163,7 @@ def _open_member(archive: zipfile.ZipFile, path: FilePath, member: str | None) -
 
 @contextmanager
 def open_binary(path: FilePath) -> Iterator[IO[bytes]]:
-    """The content of a file, seen through gzip, bzip2, xz or zip. A workbook is left as it is."""
+    """The content of a file, seen through gzip, bzip2, xz, Zstandard or zip. A workbook is left as it is."""
     try:
         file, member = split_member(path)
         if file.exists() and not file.is_file():
@@ -139,8 +172,6 @@ def open_binary(path: FilePath) -> Iterator[IO[bytes]]:
         with ExitStack() as stack:
             stream = stack.enter_context(file.open("rb"))
             start, packed = stream.peek(8), None
-            if start.startswith(b"\x28\xb5\x2f\xfd"):
-                raise OnspecError(f"{path}: is compressed with Zstandard. Unpack it first (zstd -d).")
             if start.startswith(b"PK\x03\x04"):
                 archive = stack.enter_context(zipfile.ZipFile(file))
                 if "xl/workbook.xml" not in archive.namelist():

@@ -83,3 +83,37 @@ def test_a_ship_at_rest_is_given_no_course(read):
     reports, _ = read(without(ais_table([Ship(7, speed=0)], 60), "sog", "cog", "heading"))
     assert np.isnan(reports.course).all()
     assert reports.speed[1:] == pytest.approx([0] * 6, abs=1e-9)
+
+
+@pytest.mark.parametrize("form", [nmea_log, ais_table])
+def test_two_ships_with_one_mmsi_get_a_track_each(read, form):
+    reports, ledger = read(form([Ship(7), Ship(7, 9000, course=270, every=7)], 300))
+    assert [notice.event for notice in reports.notices] == ["shared_id"]
+    assert {ledger.label(vessel) for vessel in reports.vessel} == {"7", "7~2"}
+    assert list(reports.vessel == 7) == list(reports.lon == 12)
+    assert ledger.skipped["position_jump"] <= 3
+
+
+def test_reports_that_keep_jumping_are_a_notice(read):
+    reports, _ = read(track([0, 0, 0, *(FAR * n for n in range(1, 9))]))
+    assert [(notice.event, notice.vessel) for notice in reports.notices] == [("unplaced", 7)]
+
+
+@pytest.mark.parametrize("form", [nmea_log, ais_table])
+@pytest.mark.parametrize("mmsi", [2190047, 111219500, 992191234])
+def test_whatever_moves_is_tracked_whatever_its_mmsi(read, form, mmsi):
+    reports, _ = read(form([Ship(mmsi), Ship(mmsi + 1, 900, speed=0)], 60))
+    assert list(reports.vessel) == [mmsi] * 7
+
+
+@pytest.mark.parametrize(
+    ("step", "metres"), [(1e-2, 1111), (1 / 600, 185), (1e-3, 111), (1e-4, 11), (1e-5, 0)]
+)
+def test_a_track_shows_its_rounding(read, step, metres):
+    ship = Ship(7, 123, 456, course=50, speed=7, every=30)
+    rows = [
+        f"7,{START + at},{round(fix['lat'] / step) * step:.5f},{round(fix['lon'] / step) * step:.5f}"
+        for at in ship.times(900)
+        for fix in [ship.report(at)]
+    ]
+    assert read(["mmsi,time,lat,lon", *rows])[0].resolution[-10:] == pytest.approx([metres] * 10, abs=0.5)

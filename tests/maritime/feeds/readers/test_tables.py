@@ -2,6 +2,7 @@ import gzip
 import io
 import math
 import re
+import struct
 
 import numpy as np
 import polars as pl
@@ -143,3 +144,28 @@ def test_ids_may_be_text(read):
 def test_ids_that_a_spreadsheet_has_rounded_are_refused(read):
     with pytest.raises(OnspecError, match="lost its last digits"):
         read(["mmsi,time,lat,lon", "2.19E+08,0,55,12", "2.19E+08,0,56,12"])
+
+
+@pytest.mark.parametrize(
+    "point",
+    [
+        lambda x, y: struct.pack("<BIdd", 1, 1, x, y),
+        lambda x, y: struct.pack(">BIddd", 0, 1001, x, y, 0),
+        lambda x, y: struct.pack("<BIIdd", 1, 0x2000_0001, 4326, x, y).hex(),
+        lambda x, y: f"POINT ({x} {y})",
+        lambda x, y: {"x": x, "y": y},
+    ],
+    ids=["WKB", "big-endian with height", "PostGIS", "WKT", "GeoArrow"],
+)
+def test_positions_may_be_points_in_a_geometry(read, assert_same, point):
+    frame = pl.read_csv(TABLE.encode())
+    geometry = pl.Series([point(x, y) for x, y in frame["lon", "lat"].rows()])
+    frame.drop("lat", "lon").with_columns(geometry=geometry).write_parquet(file := io.BytesIO())
+    assert_same(read(file.getvalue())[0], read(TABLE)[0])
+
+
+def test_the_second_of_the_minute_is_not_taken_for_the_time(read):
+    rows = [f"219000001,{at % 60},{55 + at / 20_000},12" for at in range(0, 200, 10)]
+    with pytest.raises(OnspecError, match="--column time"):
+        read(["mmsi,timestamp,lat,lon", *rows])
+    assert len(read(["mmsi,timestamp,lat,lon", *rows[:6]])[0]) == 6

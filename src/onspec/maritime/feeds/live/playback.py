@@ -13,6 +13,8 @@ from onspec.files.stamps import DAY
 from onspec.files.text import read_lines
 from onspec.maritime.feeds.live.arrival import POLL, Arrival, Source, now
 from onspec.maritime.feeds.live.recording import is_recording, received_lines
+from onspec.maritime.feeds.readers import read_traffic
+from onspec.maritime.feeds.readers.decoding import is_log
 from onspec.maritime.feeds.readers.lines import LineDecoder, recorded
 from onspec.maritime.feeds.reports import Ledger
 
@@ -28,9 +30,11 @@ _LONGEST_WAIT = 600.0  # of the log's time; the rest of a gap is skipped (s)
 def played(path: Path, speed: float) -> Iterator[Source]:
     lines = received_lines(path) if is_recording(path) else _as_received(_stamped(path))
     if (first := next(lines, None)) is None:
+        if is_log(path):
+            read_traffic([path])  # which says what the log lacks
         raise OnspecError(
             f"{path}: has no NMEA or JSON lines with a time, so it cannot be played. "
-            "For a table, or to learn what is wrong with a log, run onspec replay on it."
+            "For a table, run onspec replay on it."
         )
     yield Source(f"{path.name} at {speed:g}×", _paced(chain([first], lines), first[0], speed))
 

@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from onspec.errors import OnspecError
-from onspec.files.text import FilePath, open_binary, read_lines
+from onspec.files.text import FilePath, members, open_binary, read_lines
 from onspec.maritime.feeds.readers.feed import Feed
 from onspec.maritime.feeds.reports import Reports
 
@@ -62,6 +62,8 @@ def _starts_as_recording(path: Path) -> bool:
 
 
 def is_recording(path: FilePath) -> bool:
+    if len(members(path)) > 1:
+        return False
     with open_binary(path) as file:
         first = file.readline(100).decode("utf-8-sig", errors="replace").strip()
     if first.startswith(_FORMAT) and first != _FORMAT + _VERSION:

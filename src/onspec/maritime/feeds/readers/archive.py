@@ -15,7 +15,7 @@ import numpy as np
 from onspec._arrays import Floats
 from onspec._workers import map_in_order
 from onspec.errors import OnspecError
-from onspec.files.text import FilePath
+from onspec.files.text import FilePath, members
 from onspec.maritime.feeds.geodesy import offsets
 from onspec.maritime.feeds.readers.cleaning import Cleaner
 from onspec.maritime.feeds.readers.decoding import MOST_VESSELS, InputFile, decode
@@ -51,6 +51,7 @@ def read_traffic(
         from onspec.maritime.feeds.readers.tables import ROLES
 
         options.check_roles(ROLES)
+    paths = [member for path in paths for member in members(path)]
     try:
         folder = Path(tempfile.mkdtemp(prefix="onspec-"))
     except OSError as error:

@@ -92,7 +92,7 @@ def _read(source: InputFile) -> Iterator[Rows]:
             from onspec.maritime.feeds.readers.situations import read_situation
 
             return read_situation(source.path, encoding, source.place, source.ledger)
-        if _is_log(source.path, encoding):
+        if is_log(source.path, encoding):
             return _read_log(source, encoding)
     from onspec.files.table import TableOptions
     from onspec.maritime.feeds.readers.tables import read_table_rows
@@ -100,7 +100,7 @@ def _read(source: InputFile) -> Iterator[Rows]:
     return read_table_rows(source.path, source.options or TableOptions(), source.ledger)
 
 
-def _is_log(path: FilePath, encoding: str | None) -> bool:
+def is_log(path: FilePath, encoding: str | None = None) -> bool:
     lines = [line[:500] for line in islice(read_lines(path, encoding), 2000) if line.strip()]
     hits = sum(
         bool(_NMEA.search(line) or _STATE.match(line) or re.match(r"@\d+\.\d{3} ", line)) for line in lines

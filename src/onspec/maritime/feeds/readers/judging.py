@@ -41,6 +41,10 @@ _RIVAL_LIFE, _RIVAL_TURN = 400.0, 60.0  # for so long a rival is remembered, and
 _SLOWEST_INTERVAL = 180.0  # between two reports of AIS (s)
 _MOST_REJECTED = 8  # each rejection counts two, and each report that is kept takes one off
 _WAKE = 16  # positions remembered
+# What positions are rounded to, the coarsest first, and how far a later rounding may move them (degrees).
+_GRIDS = np.array([(0.01, 1e-7), (1 / 600, 5.1e-6), (0.001, 1e-7), (1 / 6000, 6e-7), (0.0001, 1e-7)])
+_ON_GRID = 4  # positions in a row that show a rounding
+_METRES_A_DEGREE = 111_120.0
 
 _FIX = [("time", float), ("lat", float), ("lon", float)]
 TRACK = np.dtype(
@@ -64,6 +68,7 @@ TRACK = np.dtype(
         ("rivals", np.int32),  # that agree with each other
         ("streak", np.int32),  # of them, with no accepted fix between
         ("rejected", np.int32),
+        ("on_grid", np.int8, len(_GRIDS)),  # how many positions in a row lay on each
         *((name, bool) for name in ("counted", "is_told", "is_coarse", "moves")),
     ]
 )
@@ -228,6 +233,21 @@ def _persists(track: Any, verdict: int) -> bool:
 
 
 @inlined
+def _rounding(track: Any, row: Any) -> float:
+    """The step to which a sender or an archive has evidently rounded the positions (m); 0 if none."""
+    found, is_new = 0.0, row.lat != track.last.lat or row.lon != track.last.lon
+    for at in range(len(_GRIDS)):
+        step, slack = _GRIDS[at, 0], _GRIDS[at, 1]
+        north, east = row.lat - step * np.rint(row.lat / step), row.lon - step * np.rint(row.lon / step)
+        if max(abs(north), abs(east)) > slack:
+            track.on_grid[at] = 0
+        else:
+            track.on_grid[at] = min(track.on_grid[at] + is_new, _ON_GRID)
+            found = max(found, step if track.on_grid[at] == _ON_GRID else 0.0)
+    return found * _METRES_A_DEGREE
+
+
+@inlined
 def _track_velocity(track: Any, row: Any, planar: bool) -> tuple[float, float, float]:
     """Speed and course since a fix one to two baselines back, and the least speed that is not noise."""
     baseline, least_run = (0.5, 0.01) if planar else (10.0, 5.0)
@@ -274,6 +294,8 @@ def _derive(row: Any, speed: float, course: float) -> bool:
 
 @inlined
 def _accept(track: Any, row: Any, planar: bool, tally: NDArray[np.intp]) -> int:
+    if not planar:
+        row.resolution = max(row.resolution, _rounding(track, row))
     speed, course, noise = _track_velocity(track, row, planar)
     _compare(row, speed, course, noise, tally)
     is_derived = _derive(row, speed, course if speed >= noise else math.nan)

@@ -162,6 +162,9 @@ class LineDecoder:
             self._push(stamp, received, Ignore.OTHER_SENTENCE)
 
     def _now(self, stamp: float, received: float) -> float:
+        """The time by which instruments are compared, which one source's wrong clock must not move."""
+        if self.timekeeper.doubts_latest and not math.isnan(self.timekeeper.now):
+            return self.timekeeper.now
         return self.clock.guess(received) if math.isnan(stamp) else stamp
 
     def _own_sentence(self, fields: list[str], station: str, stamp: float, received: float) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -11,7 +12,16 @@ from onspec.errors import OnspecError
 from onspec.files.names import Quantity
 from onspec.files.table import Table, TableOptions, read_batches, read_header
 from onspec.files.text import FilePath
-from onspec.maritime.feeds.readers.rows import TARGET, WITHHELD, Rows, from_compass, is_vessel, make_rows
+from onspec.maritime.feeds.readers import layouts
+from onspec.maritime.feeds.readers.rows import (
+    STATION,
+    TARGET,
+    WITHHELD,
+    Rows,
+    from_compass,
+    is_vessel,
+    make_rows,
+)
 from onspec.maritime.feeds.reports import KNOT, NO_STATUS, Ignore, Ledger, Skip, vessel_id
 
 _FULL_TIMES = "base_date_time date_time_utc timestamp_utc time_utc date_time timestamp msgtime"
@@ -21,6 +31,7 @@ ROLES = {
     "time": f"{_FULL_TIMES} time t epoch date",
     "lat": "latitude lat",
     "lon": "longitude lon long lng",
+    "geometry": "geometry geom wkb_geometry wkt",
     "sog": "sog speed_over_ground speed",
     "cog": "cog course_over_ground course",
     "heading": "true_heading heading hdg",
@@ -49,12 +60,14 @@ _STATUS_WORDS = (
     "fishing",
     "sail",
 )
+_FLYING = 60 * KNOT
 _LONGEST_HULL = 1022.0
 _ELSEWHERE = 5e-4  # further than a ship goes within a second (degrees)
 _FEWEST_IDS = 20  # before it is odd that none of them repeats
 
 
 def read_table_rows(path: FilePath, options: TableOptions, ledger: Ledger) -> Iterator[Rows]:
+    options = replace(options, implied_names=layouts.implied_names)
     columns = _TrafficColumns(read_header(path, options), ledger)
     for table in read_batches(path, options, only=list(columns.names.values()), skip_bad=True):
         ledger.skipped[Skip.UNREADABLE] += table.bad_rows
@@ -76,19 +89,45 @@ def _lacks_seconds(rows: Rows) -> bool:
     return bool(((vessel == 0) & (time == 0) & (np.hypot(lat, lon) > _ELSEWHERE)).any())
 
 
+def _find_roles(head: Table) -> dict[str, str]:
+    def find(role: str, required: bool = False) -> str | None:
+        return head.find(role, ROLES[role].split(), required=required, what=_NEEDED.get(role), ranked=True)
+
+    has_points = not (find("lat") and find("lon")) and find("geometry")
+    unused = ("lat", "lon") if has_points else ("geometry",)
+    found = {role: find(role, role in _NEEDED) for role in _NEEDED | ROLES if role not in unused}
+    return {role: name for role, name in found.items() if name}
+
+
+def _time_beside_seconds(head: Table, names: dict[str, str]) -> str | None:
+    """The column with the time, if the one called so holds the second of the minute, as AIS gives it."""
+    texts = head.texts(chosen := names["time"])
+    seconds = texts.filter(texts != "").cast(pl.Float64, strict=False)
+    if seconds.is_empty() or seconds.has_nulls() or not np.isin(seconds, range(64)).all():
+        return None
+    for name in head.names:
+        is_named_so = name != chosen and re.search(r"(?i)time|date|stamp|epoch|receiv|utc", name)
+        if is_named_so and 2 * head.texts(name).str.contains(r"^\d{10}|\d{4}.*\d:\d\d").sum() > len(head):
+            return name
+    frame = pl.DataFrame({"vessel": head.texts(names["mmsi"]).filter(texts != ""), "second": seconds})
+    steps = frame.select(pl.col("second").diff().over("vessel")).to_series()
+    if "mmsi" in names["mmsi"].lower() and (steps < -30).any() and (steps > 0).any():
+        raise OnspecError(
+            f"{head.path}: column {chosen} starts again each minute, like the second in an AIS report. "
+            "Name the column that holds the time with --column time=NAME."
+        )
+    return None
+
+
 class _TrafficColumns:
     """What the head of a table says about all its rows."""
 
     def __init__(self, head: Table, ledger: Ledger) -> None:
         self._ledger = ledger
-        found = {
-            role: head.find(
-                role, ROLES[role].split(), required=role in _NEEDED, what=_NEEDED.get(role), ranked=True
-            )
-            for role in _NEEDED | ROLES
-        }
-        self.names = {role: name for role, name in found.items() if name}
+        self.names = _find_roles(head)
         times = {name for alias in (*_FULL_TIMES.split(), "time") for name in head.matching(alias)}
+        if "time" not in head.options.columns and (better := _time_beside_seconds(head, self.names)):
+            times, self.names["time"] = {better, self.names["time"]}, better
         if len(times) > 1 and "time" not in head.options.columns:
             ledger.assume(
                 f"{head.path}: times are those of column {self.names['time']}. "
@@ -114,12 +153,12 @@ class _TrafficColumns:
     def rows(self, table: Table) -> Rows:
         time = table.seconds(self.names["time"], self._dates)
         vessel = self._vessels(table)
-        lat, lon = self._degrees(table, "lat"), self._degrees(table, "lon")
-        speed, heading = self._si(table, "sog", "speed", "kn"), self._degrees(table, "heading")
+        lat, lon = self._positions(table)
+        speed, heading = self._speeds(table), self._degrees(table, "heading")
         usable = np.ones(len(table), bool)
         for counts, reason, bad in (
             (self._ledger.skipped, Skip.UNREADABLE, np.isnan(vessel)),
-            (self._ledger.ignored, Ignore.NOT_A_VESSEL, self._not_vessels(table, vessel)),
+            (self._ledger.ignored, Ignore.NOT_A_VESSEL, self._not_vessels(table, vessel, speed)),
             (self._ledger.skipped, Skip.NO_TIME, np.isnan(time)),
             (self._ledger.skipped, Skip.NO_POSITION, ~((np.abs(lat) <= 90) & (np.abs(lon) <= 180))),
         ):
@@ -131,11 +170,12 @@ class _TrafficColumns:
             "vessel": vessel,
             "lat": lat,
             "lon": lon,
-            "speed": np.where((speed < 0) | (speed > 102.25 * KNOT), WITHHELD, speed),
+            "speed": speed,
             "course": self._courses(table),
             "heading": from_compass(np.where((heading >= 0) & (heading < 360), heading, np.nan)),
             "radius": self._radii(table),
             "status": self._statuses(table),
+            "marks": STATION * (self._has_mmsi & ~is_vessel(vessel)),
         }
         for name in table.bad_cells:
             self._ledger.assume(f"{table.path}: unreadable cells in column {name} were taken as unknown.")
@@ -157,19 +197,34 @@ class _TrafficColumns:
     def _degrees(self, table: Table, role: str) -> Floats:
         return np.degrees(self._si(table, role, "angle", "deg")).round(10)
 
+    def _positions(self, table: Table) -> tuple[Floats, Floats]:
+        if "geometry" in self.names:
+            lon, lat = layouts.points(table.cells(self.names["geometry"]))
+        else:
+            lat, lon = self._degrees(table, "lat"), self._degrees(table, "lon")
+        # Some count longitudes from 0 to 360. AIS says "not available" by 181.
+        return lat, np.where((lon > 180) & (lon <= 360) & (lon != 181), lon - 360, lon)
+
+    def _speeds(self, table: Table) -> Floats:
+        speed = self._si(table, "sog", "speed", "kn")
+        if self._marine_cadastre:  # which has read the 10 bits of the speed as a signed number
+            speed = np.where(speed < 0, speed + 102.4 * KNOT, speed)
+        return np.where((speed < 0) | (speed > 102.25 * KNOT), WITHHELD, speed)
+
     def _vessels(self, table: Table) -> Floats:
         """Ids, which floats hold exactly; NaN where there is none."""
         name = self.names["mmsi"]
         if self._has_mmsi:
             ids = table.numbers(name)
-            return np.where((ids > 0) & (ids < 2**30) & (ids == np.floor(ids)), ids, np.nan)
+            return np.where((ids > 0) & (ids < 1e15) & (ids == np.floor(ids)), ids, np.nan)
         texts = table.texts(name).str.replace(r"^(\d+)\.0+$", "$1")
         ids_by_text = {text: vessel_id(text) for text in texts.unique(maintain_order=True) if text}
         self._ledger.labels |= {vessel: text for text, vessel in ids_by_text.items() if vessel < 0}
         return texts.replace_strict(ids_by_text, default=None, return_dtype=pl.Float64).to_numpy()
 
-    def _not_vessels(self, table: Table, vessel: Floats) -> Bools:
-        other: Bools = ~is_vessel(vessel) if self._has_mmsi else np.zeros(len(table), bool)
+    def _not_vessels(self, table: Table, vessel: Floats, speed: Floats) -> Bools:
+        """Rows that say so, and aircraft in flight. Any other MMSI is tracked once it moves."""
+        other: Bools = self._has_mmsi & (vessel // 10**6 == 111) & (speed > _FLYING)
         if "station" in self.names:
             other |= table.texts(self.names["station"]).str.contains(_NOT_VESSELS).to_numpy()
         if "message" in self.names:

@@ -39,6 +39,7 @@ class Timekeeper:
         self.has_time = False  # from better than a receiver without a fix
         self.has_date = False
         self.doubts_latest = False
+        self._steady = 0  # stamps since the time last stepped
         self._clock, self._notices = clock, notices
         self._pieces: dict[tuple[str, int], _Timepiece] = {}
 
@@ -61,6 +62,7 @@ class Timekeeper:
         if not self.now - TOLERANCE <= time <= self.now:
             self.now = time
         piece.doubted, self.doubts_latest = math.nan, False
+        self._steady += 1
         self.has_time |= rank < VOID
         self.has_date |= rank < UNDATED
         return time
@@ -95,6 +97,7 @@ class Timekeeper:
         return may_step and piece.doubts >= VOTES and self._stepped()
 
     def _stepped(self) -> bool:
+        self._steady = 0
         for piece in self._pieces.values():
             piece.doubted = math.nan
         return True
@@ -105,6 +108,8 @@ class Timekeeper:
         if not abs(ahead) > DAY or abs(math.remainder(ahead, _ROLLOVER)) > _MEMORY:
             return False
         ahead = round(ahead / _ROLLOVER) * _ROLLOVER
+        if piece.heard == self.now and (ahead > 0 or self._steady < VOTES) and not piece.offset:
+            return False  # a source against itself: the clock's votes decide
         if ahead < 0:
             self._set_offset(piece, -ahead)
         elif self._clock.started and not 0 < stamp - piece.doubted <= _MEMORY:

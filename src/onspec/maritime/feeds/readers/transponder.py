@@ -4,7 +4,7 @@ import math
 
 from onspec.maritime.feeds.readers.notices import Notices
 from onspec.maritime.feeds.readers.receivers import TRANSPONDER, Receivers, distance
-from onspec.maritime.feeds.readers.rows import HULL, OWN_FIX, OWN_REPORT, STATION, TARGET, UNSOUND, Row
+from onspec.maritime.feeds.readers.rows import FAST, HULL, OWN_FIX, OWN_REPORT, STATION, TARGET, UNSOUND, Row
 from onspec.maritime.feeds.reports import OWN, Ignore, Ledger, Skip, remember
 
 _ABOARD = 500.0  # the furthest that two antennas of one ship are apart (m)
@@ -22,6 +22,7 @@ class Transponder:
         self._receivers, self._ledger, self._notices = receivers, ledger, notices
         self._votes: dict[int, int] = {}
         self._is_borne_out = False  # by a receiver, which put the ship in the same place
+        self._latest: tuple[float, Row] | None = None  # its report, and when that came
         self._namesake: Row | None = None  # the latest report of another ship with this MMSI
 
     def sent(self, row: Row, now: float) -> Row | Skip | None:
@@ -37,6 +38,7 @@ class Transponder:
         if math.isnan(row.lat) or row.marks & UNSOUND or row.lat == row.lon == 0:
             self._receivers.void(TRANSPONDER)
             return Skip.NO_POSITION
+        self._latest = now, row
         if not self._receivers.offer(TRANSPONDER, row, now):
             return Skip.NO_POSITION
         return row._replace(kind=OWN_REPORT, marks=row.marks & ~STATION)
@@ -44,6 +46,10 @@ class Transponder:
     def name(self, row: Row, now: float) -> Row | None:
         """An own row, or a target with the own MMSI, as it stands once the clock releases it."""
         if row.kind == OWN_FIX:
+            if self._latest and not self._is_borne_out and self._votes.get(self.mmsi, 0) < _VOTES:
+                elapsed = abs(now - self._latest[0]) if math.isfinite(self._latest[0]) else 0.0
+                if distance(row, self._latest[1]) > _ABOARD + FAST * elapsed:
+                    self._disown()
             return Row(OWN_FIX, self.mmsi, *row[2:])
         if row.kind == OWN_REPORT:
             if row.vessel == self.mmsi and not self._is_borne_out and self._receivers.gap(row, now) > _ABOARD:
@@ -84,4 +90,4 @@ class Transponder:
     def _disown(self) -> None:
         self._votes.pop(self.mmsi, None)
         self._receivers.forget(TRANSPONDER)
-        self.mmsi, self._is_borne_out, self._namesake = OWN, False, None
+        self.mmsi, self._is_borne_out, self._namesake, self._latest = OWN, False, None, None
