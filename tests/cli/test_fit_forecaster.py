@@ -36,6 +36,7 @@ def test_tracks_in_files_give_the_forecaster_of_their_arrays_and_a_missing_row_i
     tube, alike = (one.predict(RUNS[0][:ROWS]) for one in (load_forecaster("f.json"), expected))
     assert np.allclose(tube.centers, alike.centers)
     assert np.allclose(tube.shapes, alike.shapes, rtol=1e-3)
+    assert "cluster" not in outcome.err
     assert "covers the steps" in (tmp_path / "f.html").read_text()
 
 
@@ -51,3 +52,14 @@ def test_a_forecaster_that_cannot_be_made_names_the_cause(flags, cause, fit):
     outcome = fit(*flags)
     assert outcome.status == 2
     assert cause in outcome.err
+
+
+def test_days_on_which_the_runs_move_differently_are_pointed_out(command, tmp_path):
+    rows = [
+        f"d{day},{day}-{track},{0.4 * step:.1f},{x},{y}\n"
+        for day in range(3)
+        for track, values in enumerate(walkers(30, day, rows=12, unrest=1 + day))
+        for step, (x, y) in enumerate(values)
+    ]
+    (tmp_path / "days.csv").write_text("day,track,time,x,y\n" + "".join(rows))
+    assert "--group day" in command("fit", tmp_path / "days.csv", "-o", tmp_path / "f.json", *FLAGS).err

@@ -42,6 +42,15 @@ def warn_of_shared_rows(runs: Sequence[Floats], subjects: Ints) -> None:
     _warn(_copies(runs, moving, subjects) or _overlap(runs, subjects))
 
 
+def warn_of_clustered_motion(runs: Sequence[Floats], labels: Mapping[str, Ints]) -> None:
+    """Of runs (rows, D) of any lengths. A forecast depends on how they move, not on where they are."""
+    changes = [[np.abs(np.diff(run, order, axis=0)) for order in (1, 2)] for run in runs[:_MOST_RUNS]]
+    usable = np.flatnonzero([np.isfinite(second).any(axis=0).all() for _, second in changes])
+    if len(usable) >= _FEWEST:
+        ranks = _ranked(np.array([np.hstack([np.nanmean(c, axis=0) for c in changes[i]]) for i in usable]))
+        _warn(next(filter(None, (_clusters(ranks, name, of[usable]) for name, of in labels.items())), None))
+
+
 def _warn(text: str | None) -> None:
     if text:
         warnings.warn(text, stacklevel=4)
@@ -118,13 +127,17 @@ def _ranked_traits(runs: Floats) -> Floats:
     paths = np.where(np.isnan(paths), paths[:, :1], paths)  # after the end of a short run
     level = paths.mean(axis=1)
     traits = [level, np.abs(level - np.median(level, axis=0)), paths[:, -1] - paths[:, 0], paths.std(axis=1)]
+    return _ranked(np.hstack(traits))
+
+
+def _ranked(traits: Floats) -> Floats:
     ranked = []
-    for trait in np.hstack(traits).T:
+    for trait in traits.T:
         _, index, counts = np.unique(trait, return_inverse=True, return_counts=True)
         if counts.max() <= 0.6 * len(trait):  # with more ties, the tests below would cry wolf
             ranks = (np.cumsum(counts) - counts / 2)[index]
             ranked.append((ranks - ranks.mean()) / ranks.std())
-    return np.reshape(ranked, (len(ranked), len(runs))).T
+    return np.reshape(ranked, (len(ranked), len(traits))).T
 
 
 def _clusters(ranks: Floats, name: str, groups: Ints) -> str | None:

@@ -18,10 +18,11 @@ from onspec.reach.fit import FitSettings, weakness
 from onspec.reach.forecast.fit import USUAL_BETA, USUAL_EPSILON, fit_forecaster
 from onspec.reach.forecast.forecaster import Forecaster
 from onspec.reach.forecast.histories import GAP
+from onspec.reach.independence import warn_of_clustered_motion
 from onspec.reach.recorded.alignment import MOST_VALUES, aligned_tube, lasting, on_steps, usual_step
 from onspec.reach.recorded.arrays import array_runs
 from onspec.reach.recorded.columns import RunReader
-from onspec.reach.recorded.runs import Run, bridged, groups_of, read_runs, without_identifiers
+from onspec.reach.recorded.runs import Run, bridged, groups_of, labels_of, read_runs, without_identifiers
 from onspec.reach.tube import Tube
 
 _TUBE_BETA = 1e-9
@@ -110,6 +111,7 @@ def forecaster_from_files(request: FitRequest) -> FittedForecaster:
             raise OnspecError(f"At a step of {step:g} s the runs have too many rows. Give a longer --step.")
         longest_gap = math.inf if request.bridge_gaps else GAP * max(step, recorded)
         arrays = [on_steps(run, step, np.isin(names, request.angles), longest_gap) for run in runs]
+        warn_of_clustered_motion(arrays, {} if request.group else labels_of(runs))
         forecaster = fit_forecaster(
             arrays,
             step=step,
