@@ -40,11 +40,15 @@ class Terms(NamedTuple):
 
 @dataclass(frozen=True)
 class _Family:
-    """The models that parameters stand for. `speeds` (3,) are typical ones, and `horizon` is in seconds."""
+    """The models that parameters stand for. `horizon` is in seconds.
+
+    `speeds` (3,) are typical ones, and `moving` (3,) says which are more than the sensor's noise.
+    """
 
     guess: Vessel
     speeds: Floats
     horizon: float
+    moving: Bools
 
     def terms(self, p: Floats) -> Floats:
         mass = self.guess.inertia.diagonal()[PLANAR] * np.exp(p[_MASS])
@@ -85,9 +89,9 @@ def fit(stretches: Stretches, guess: Vessel) -> Terms:
     """A quadratic term is kept if it is three standard errors from zero."""
     velocities, noise = stretches.velocities, _MOVING * np.sqrt(np.mean(stretches.noise**2, axis=0)) + 1e-6
     speeds = np.sqrt(np.mean(velocities**2, axis=0))
-    family = _Family(guess, np.maximum(speeds, 1e-6), AHEAD * float(stretches.step[0]))
+    family = _Family(guess, np.maximum(speeds, 1e-6), AHEAD * float(stretches.step[0]), speeds > noise)
     # Terms that only the sensor's noise could move stay as guessed. A steady speed shows damping alone.
-    free = (speeds > noise)[_ROW] & (speeds > noise)[_COLUMN]
+    free = family.moving[_ROW] & family.moving[_COLUMN]
     for part in (_MASS, _DRAG):
         free[part] &= velocities.std(axis=0) > noise
     prior = family.first_guess()
@@ -118,13 +122,14 @@ def _best(
     p, covariance = start.copy(), np.zeros((len(start), len(start)))
     if not free.any():
         return p, covariance
-    floor = 1e-5 * np.array([family.guess.length, family.guess.length, 1])
+    # An axis at rest has only noise, which a fit would calm by bending the terms of the other axes.
+    floor = 1e-5 * np.array([family.guess.length, family.guess.length, 1])[family.moving]
     # The errors of one stretch, and of those that overlap it, count as one measurement an axis.
     weight = (AHEAD / 2 * stretches.overlap) ** -0.5
 
     def off(values: Floats) -> Floats:
         p[free] = values
-        return errors(with_terms(family.guess, family.terms(p)), stretches)[:, 1::2]
+        return errors(with_terms(family.guess, family.terms(p)), stretches)[:, 1::2, family.moving]
 
     def typical(values: Floats) -> Floats:
         return np.asarray(1.4826 * np.median(abs(off(values)), axis=0) + floor)
