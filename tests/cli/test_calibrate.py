@@ -324,3 +324,12 @@ def test_vanttecs_model_is_blamed_and_its_bag_agrees_with_its_table(recordings, 
     assert all("likelier culprit" in result["warnings"][0] for result in (runs, table, bag))
     assert "biased by 6" in runs["warnings"][0]
     assert error(bag, np.array(list(table["support"].values()))) < 0.01
+
+
+def test_a_thrusters_load_is_per_logged_unit(log, calibrate, tmp_path):
+    hull = 'length = 1\nbeam = 0.3\ndraft = 0.1\n[[thrusters]]\ncolumns = ["prop"]\nload = [0.1, 0, 0]'
+    (boat := tmp_path / "boat.toml").write_text(hull)
+    rows = np.outer(np.arange(60) / 10, [1, 0.1, 0, 0, 0]) + np.array([0, 1, 1, 0, 10])
+    result = calibrate(log(rows, "time,x,y,psi,prop [rps]"), "--vessel", boat)
+    # 30 kg damped at 0.25 /s needs 0.75 N at 0.1 m/s, and ten revolutions give 1 N.
+    assert result["support"]["surge"] == pytest.approx([-0.25, -0.25], abs=1e-6)

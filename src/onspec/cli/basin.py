@@ -69,7 +69,7 @@ def show(sections: Sequence["Section"], result: object, as_json: bool, warned: S
                 print_table(header, rows)
             for line in (*section.notes, ""):
                 say(line)
-    for warning in warned:
+    for warning in dict.fromkeys(warned):
         warn(warning)
 
 

@@ -63,7 +63,11 @@ _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byt
 
 
 def as_paths(files: Files) -> list[FilePath]:
-    return [files] if isinstance(files, str | os.PathLike) else list(files)
+    paths: list[Any] = list(files) if isinstance(files, Iterable) and not isinstance(files, str) else [files]
+    for path in paths:
+        if not isinstance(path, str | os.PathLike):
+            raise OnspecError(f"Give the path of a file, or a list of paths, not {path!r:.40}.")
+    return paths
 
 
 @lru_cache(maxsize=256)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from onspec.maritime.basin.demo import Demo
+from onspec.maritime.basin.monitors import LONGEST_TCPA
 from onspec.maritime.basin.support import SEAS
 from onspec.reach.display import rounded_up
 from onspec.views.basin_text import MONITOR_NAMES, Row, Section, bank_section, held_windows, support_section
@@ -63,7 +64,12 @@ def answer_section(results: Row) -> Section:
         rates = (f"{MONITOR_NAMES[name]} ({share(name, 'false_alarm_rate')})" for name in noisy)
         verdict += f" Left out for false alarms: {'; '.join(rates)}."
     margin = "pacSTL's margin comes from its certified tubes, and is not tuned on any encounter."
-    return Section("The answer", (), (), [text, f"{verdict} {margin}"])
+    if results["tuning"]["tcpa_limit"] == LONGEST_TCPA:
+        margin += (
+            " Too few clear passes enter TCPA's sectors to limit it, so tuned TCPA evades whatever closes in "
+            "them, however far off. Other traffic would give it false alarms that these trials cannot show."
+        )
+    return Section("The answer", (), (), [text, verdict, margin])
 
 
 def monitors_section(results: Row) -> Section:
@@ -75,7 +81,8 @@ def monitors_section(results: Row) -> Section:
         "stl": "the rules hold for the one predicted path, the tube's centre",
         "stl_tuned": f"the same, with a robustness above {tuning['stl_threshold']:.2f} s in place of 0",
         "tcpa": "the other is ahead or to starboard, and the closest approach within t_h",
-        "tcpa_tuned": "the same, " + (f"within {limit:.3g} s" if limit < 3600 else "however far off it is"),
+        "tcpa_tuned": "the same, "
+        + (f"within {limit:.3g} s" if limit < LONGEST_TCPA else "however far off it is"),
         "none": "never",
     }
     rows = {row["monitor"]: row for row in results["overall"]}

@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.optimize import linprog
-from scipy.stats import binomtest, ttest_1samp
+from scipy.stats import binom, binomtest, ttest_1samp
 
 from onspec.maritime import EncounterMonitor, Rules
 from onspec.maritime.basin.autopilot import Controller, force_limits
 from onspec.maritime.basin.closed_loop import Orders, Trials, clearance
-from onspec.maritime.basin.monitors import KINDS, MONITORS
+from onspec.maritime.basin.monitors import KINDS, MONITORS, quiet_threshold, tuned_watchers
 from onspec.maritime.basin.scenario import Ego, load_scenario
 from onspec.maritime.basin.study import run_study
 from onspec.maritime.basin.support import Support
@@ -125,6 +125,27 @@ def test_pacstl_detects_every_encounter_earlier_than_stl_and_lets_clear_passes_b
             assert pacstl["detection_rate"] == 1
             assert pacstl["time_to_evasion_interval"][1] < stl["time_to_evasion_interval"][0]
             assert none["collision_rate"] > 0.5 > 2 * pacstl["collision_rate"]
+
+
+def test_the_papers_sets_and_the_tuned_baselines_collide_less_and_stay_quiet(study):
+    rows = {row["monitor"]: row for row in study.as_json()["overall"]}
+    assert rows["pacstl_paper"]["collision_rate"] <= 0.025
+    for name in ("pacstl_paper", "stl_tuned", "tcpa_tuned"):
+        assert rows[name]["collision_rate"] < rows[name.partition("_")[0]]["collision_rate"]
+        assert rows[name]["false_alarm_rate_interval"][0] <= 0.05
+
+
+def test_a_tuned_threshold_is_the_lowest_that_bounds_false_alarms_with_confidence():
+    peaks = np.random.default_rng(0).normal(size=200)
+    above = (peaks > quiet_threshold(peaks)).sum()
+    assert binom.cdf(above, 200, 0.05) <= 0.05 < binom.cdf(above + 1, 200, 0.05)
+
+
+def test_tuned_tcpa_alarms_within_its_limit(bank):
+    ego, other = np.array([[[0, 0, 0, 0.1, 0]]]), np.array([[[9, 0.1, np.pi, -0.2, 0]]])
+    for limit, alarms in ((29, False), (31, True)):
+        watcher = tuned_watchers(bank, Rules.basin(), {"tcpa_tuned": -limit})["tcpa_tuned"]
+        assert (watcher(ego, other).upper > 0).any() == alarms
 
 
 def test_intervals_are_scipys(study):

@@ -125,7 +125,7 @@ def identify_logs(
     warnings = [note for log in logs for note in log.warnings] + doubts(after, vessel, fitted=True)
     if unsure := _open_terms(terms):
         warnings.append(
-            f"The trials did not excite {', '.join(unsure)}, so these rest on the first guess or on noise. "
+            f"The trials did not excite {', '.join(unsure)}, which may rest on the first guess or on noise. "
             "Add trials in which the force on those axes varies."
         )
     if (size := _held_out(off)["position_error"])["fitted"] > 1.1 * size["guess"]:

@@ -17,7 +17,7 @@ MONITORS = ("pacstl", "stl", "tcpa", "none")
 KINDS = ("head_on", "crossing")
 FALSE_ALARMS, _RISK = 0.05, 0.05
 # A threshold must be finite even where no clear pass ever comes near an alarm.
-_LOWEST_THRESHOLD = -3600.0
+LONGEST_TCPA = 3600.0
 
 
 class Verdicts(NamedTuple):
@@ -44,7 +44,7 @@ def watchers(bank: TubeBank, rules: Rules) -> dict[str, Watcher]:
 
 
 def over_sets(monitor: EncounterMonitor, ego: Floats, other: Floats) -> Verdicts:
-    result = monitor.assess(ego, other)
+    result = monitor._assess_simulated(ego, other)
     lower, upper = np.stack([result[kind] for kind in KINDS], axis=-1)
     return Verdicts(lower, upper, result.epsilon)
 
@@ -61,7 +61,7 @@ def tuned_watchers(bank: TubeBank, rules: Rules, thresholds: Mapping[str, float]
         return _exact(over_sets(centres, ego, other).upper - thresholds.get("stl_tuned", 0))
 
     def tcpa(ego: Floats, other: Floats) -> Verdicts:
-        closing = _tcpa(Rules.basin(t_h=-_LOWEST_THRESHOLD), ego, other) > 0
+        closing = _tcpa(Rules.basin(t_h=LONGEST_TCPA), ego, other) > 0
         place, velocity = np.split((other - ego)[..., [0, 1, 3, 4]], 2, axis=-1)
         time = -np.vecdot(place, velocity) / np.maximum(np.vecdot(velocity, velocity), 1e-300)
         return _exact(np.where(closing, -time[..., None] - thresholds.get("tcpa_tuned", 0), -np.inf))
@@ -75,7 +75,7 @@ def quiet_threshold(peaks: Floats) -> float:
     `peaks` are the greatest margins of independent clear passes, 59 or more.
     """
     allowed = misses_allowed(FALSE_ALARMS, len(peaks), _RISK)
-    return max(float(np.sort(peaks)[-1 - allowed]), _LOWEST_THRESHOLD)
+    return max(float(np.sort(peaks)[-1 - allowed]), -LONGEST_TCPA)
 
 
 def _tcpa(rules: Rules, ego: Floats, other: Floats) -> Floats:

@@ -3,6 +3,7 @@
 import warnings
 from concurrent.futures import Executor
 from dataclasses import replace
+from numbers import Real
 from os import PathLike
 from typing import Any, Literal
 
@@ -42,14 +43,18 @@ def identify(
 ) -> Identification:
     """Fit a vessel's inertia and damping to its trials, as `onspec identify` does.
 
-    trials: one log of time, pose and forces, or a list of them.
-    vessel: the hull and a first guess: "S", "L" or a vessel file.
-    horizon: seconds of motion that the model is fitted to predict.
-    forces: for each trial, a file of its forces, if they were logged apart.
-    reading: `frame` ("enu" or "ned"), `angles`, `body`, `repeats`, `dates`, `decimal` and `encoding` as
-        the command's flags, and `columns` as {role: name}.
+    Args:
+        trials: one log of time, pose and forces, or a list of them.
+        vessel: the hull and a first guess: "S", "L" or a vessel file.
+        horizon: seconds of motion that the model is fitted to predict.
+        forces: for each trial, a file of its forces, if they were logged apart.
+        **reading: `frame` ("enu" or "ned"), `angles`, `body`, `repeats`, `dates`, `decimal` and `encoding`
+            as the command's flags, and `columns` as {role: name}.
+
+    Returns:
+        The vessel: `inertia` and `damping` (3, 3), `quadratic_damping` (3,), `not_excited` and `save(path)`.
     """
-    guess = _vessel(vessel)
+    guess, horizon = _vessel(vessel), _number("horizon", horizon)
     return identify_logs(
         read_trials(trials, guess, validated(reading, LogOptions, "identify"), forces), guess, horizon
     )
@@ -66,14 +71,22 @@ def calibrate(
 ) -> Calibration:
     """Find the bounds of the disturbance in a vessel's trials, as `onspec calibrate` does.
 
-    vessel: "S", "L", a vessel file, or the result of `identify`.
-    quantile: the share to leave out at each end; by default the bounds are the extrema.
-    window: seconds to average the disturbance over; by default 1, and up to 2 for noisy poses.
-    The other arguments are those of `identify`.
+    Args:
+        trials: one log of time, pose and forces, or a list of them.
+        vessel: "S", "L", a vessel file, or the result of `identify`.
+        quantile: the share to leave out at each end; by default the bounds are the extrema.
+        window: seconds to average the disturbance over; by default 1, and up to 2 for noisy poses.
+        forces: for each trial, a file of its forces, if they were logged apart.
+        **reading: as for `identify`.
+
+    Returns:
+        The disturbance: its `support` in N and N m, and `save(path)`.
     """
     model = _vessel(vessel)
     logs = read_trials(trials, model, validated(reading, LogOptions, "calibrate"), forces)
-    return calibrate_logs(logs, model, quantile, window)
+    return calibrate_logs(
+        logs, model, _number("quantile", quantile), None if window is None else _number("window", window)
+    )
 
 
 def build_tubes(
@@ -89,15 +102,18 @@ def build_tubes(
 ) -> TubeBank:
     """Simulate a vessel, and fit and certify its tubes, as `onspec tubes` does.
 
-    vessel: "S", "L", a vessel file, or the result of `identify`. It is driven by random forces.
-    disturbance: "still", "waves", a support file, or the result of `calibrate`.
-    scenario: instead sample what the other vessel of this scenario does, in the scenario's sea by default.
-    shape: of the sets; by default the scenario's, or else "product".
-    epsilon, beta: the miss probability to reach, at confidence 1 - beta. None encloses every fitted run.
-    No executor changes the result.
+    Args:
+        vessel: "S", "L", a vessel file, or the result of `identify`. It is driven by random forces.
+        disturbance: "still", "waves", a support file, or the result of `calibrate`.
+        scenario: instead sample what this scenario's other vessel does, by default in the scenario's sea.
+        shape: of the sets; by default the scenario's, or else "product".
+        epsilon: the miss probability to reach. None encloses every fitted run.
+        beta: the chance that the certificate is wrong.
+        seed: of all that is random.
+        executor: shares out the work, and does not change the result.
     """
     behaviour, usual, _ = to_sample(
-        vessel, disturbance, None if scenario is None else load_scenario(scenario)
+        vessel, disturbance, None if scenario is None else load_scenario(_name("scenario", scenario))
     )
     seed = whole_number("seed", seed)
     return build_bank(
@@ -114,12 +130,17 @@ def simulate(
 ) -> Simulation:
     """Sail one simulated encounter under each monitor, as `onspec simulate` does.
 
-    scenario: "head_on", "crossing", "clear" or a scenario file.
-    sea: "still", "waves", "jonswap", a support file or the result of `calibrate`; by default the scenario's.
-    tubes: of the other vessel; by default they are sampled from its behaviour.
+    Args:
+        scenario: "head_on", "crossing", "clear" or a scenario file.
+        sea: "still", "waves", "jonswap", a support file or the result of `calibrate`, in place of
+            the scenario's.
+        tubes: of the other vessel; by default they are sampled from its behaviour.
+        seed: of the trial.
     """
-    bank = None if tubes is None else load_bank(tubes)
-    return simulate_scenario(_in_sea(load_scenario(scenario), sea), bank, whole_number("seed", seed))
+    if tubes is not None:
+        tubes = load_bank(tubes if isinstance(tubes, TubeBank) else _name("bank", tubes))
+    meeting = _in_sea(load_scenario(_name("scenario", scenario)), sea)
+    return simulate_scenario(meeting, tubes, whole_number("seed", seed))
 
 
 def study(
@@ -132,10 +153,12 @@ def study(
 ) -> Study:
     """Compare the monitors on the same simulated trials, as `onspec study` does.
 
-    scenarios: one scenario file or a list of them; by default the paper's three, in two seas.
-    trials: of each scenario in each sea.
-    ablations: whether to vary the formula, the vessels and the sea of the paper's scenarios too.
-    No executor changes the result.
+    Args:
+        scenarios: one scenario file or a list of them; by default the paper's three, in two seas.
+        trials: of each scenario in each sea.
+        ablations: whether to vary the formula, the vessels and the sea of the paper's scenarios too.
+        seed: of all that is random.
+        executor: shares out the work, and does not change the result.
     """
     if whole_number("trials", trials) < 1:
         raise OnspecError(f"trials is {trials}; give 1 or more.")
@@ -187,3 +210,9 @@ def _name(what: str, source: object) -> str:
     if not isinstance(source, str | PathLike):
         raise OnspecError(f"The {what} is a {type(source).__name__}. Give its name, or the path of its file.")
     return str(source)
+
+
+def _number(name: str, value: object) -> float:
+    if not isinstance(value, Real):
+        raise OnspecError(f"{name} is {value!r:.40}; it must be a number.")
+    return float(value)

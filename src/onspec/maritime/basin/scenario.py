@@ -20,7 +20,7 @@ from onspec.maritime.basin.motion import Log
 from onspec.maritime.basin.sailing import Start
 from onspec.maritime.basin.support import SEAS, Support, load_support
 from onspec.maritime.basin.tubes import HORIZON, STEP, Drive
-from onspec.maritime.basin.vessel import Positive, Range, Settings, Vessel, load_vessel
+from onspec.maritime.basin.vessel import Positive, Range, Settings, Vessel, as_bounds, load_vessel
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.rules import Rules
 
@@ -126,6 +126,13 @@ class Scenario:
                     f"{vessel.name} needs {needed:.3g} N to sail at {speed:g} m/s, and its autopilot has "
                     f"{limit:.3g} N. Lower the speed, or give [limits] in its file."
                 )
+        surge, yaw = abs(as_bounds(self.support.disturbance)).max(axis=0)[[0, 5]]
+        if self.sea != "jonswap" and np.greater([surge, yaw], force_limits(self.ego)).any():
+            found.append(
+                f"The sea's loads act on the ego too, and reach {surge:.3g} N and {yaw:.3g} N m: more than "
+                f"the autopilot of {self.ego.name} has. Give the ego a vessel that suits this sea, or "
+                "calibrate with --quantile."
+            )
         return found
 
     @property

@@ -86,12 +86,13 @@ def simulate_scenario(
             f"The tubes end at {bank.horizon:g} s. Build them with --horizon {needed:g} or more."
         )
     trial = Trials(scenario, bank, 1, seed)
-    void, attempts = _without_guarantee(trial), _attempts(trial, monitors)
+    attempts = _attempts(trial, monitors)
+    void = _without_guarantee(trial, attempts)
     epsilon = None if void else bank.epsilon
     return Simulation(scenario, bank, seed, attempts, epsilon, trial.coverage(), scenario.warnings + void)
 
 
-def _without_guarantee(trial: Trials) -> list[str]:
+def _without_guarantee(trial: Trials, attempts: Sequence[Attempt]) -> list[str]:
     """A warning, if the tubes' epsilon does not cover every verdict of the trial."""
     scenario, (psi, vx, vy) = trial.scenario, trial.other[0, trial.ticks, 2:].T
     if not scenario.is_source_of(trial.bank):
@@ -107,6 +108,8 @@ def _without_guarantee(trial: Trials) -> list[str]:
         ]
     if count := int(np.sum(trial.bank.band(vx * np.cos(psi) + vy * np.sin(psi)) < 0)):
         return [f"At {count} verdicts the other vessel's surge is outside the bands, with no guarantee."]
+    if count := sum(int(np.isnan(one.verdicts.epsilon).sum()) for one in attempts if one.monitor == "pacstl"):
+        return [f"At {count} verdicts the ego moves astern or far off its heading, with no guarantee."]
     return []
 
 

@@ -153,7 +153,7 @@ def load_vessel(source: str | os.PathLike[str], folder: Path = Path()) -> Vessel
         start=as_ranges(as_bounds(file.start) * signs, file.start),
         limits=(file.limits.force, file.limits.moment) if file.limits else None,
         thrusters=tuple(
-            Thruster(columns=t.columns, load=(t.load * signs[PLANAR]).tolist()) for t in file.thrusters
+            Thruster(columns=t.columns, load=(t.load * signs[PLANAR] + 0.0).tolist()) for t in file.thrusters
         ),
     )
 

@@ -100,6 +100,11 @@ class EncounterMonitor:
             warn(result._contradictions)
         return result
 
+    def _assess_simulated(self, ego: Floats, other: Floats) -> Assessment:
+        """As `assess`. A simulated hull that goes astern has no guarantee, but is no mistake to warn of."""
+        others = detailed(states("other", other), self._bank.sizing)
+        return self._encounters.run(detailed(states("ego", ego), self._ego_sizing), others)
+
     def approach(
         self,
         ego: ArrayLike,
