@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from onspec.cli.traffic import OwnShip, RulesSource, Tubes, UnderSail
+from onspec.cli.traffic import KeepOutFile, OwnShip, RulesSource, Tubes, UnderSail
 from onspec.errors import OnspecError
 
 
@@ -43,6 +43,19 @@ def watch(
             metavar="PORT", min=0, max=65535, help="Default: 8765, or any free port if it is taken."
         ),
     ] = None,
+    advise: Annotated[bool, typer.Option("--advise", help="Show advice on what to steer.")] = False,
+    goal: Annotated[
+        str | None,
+        typer.Option(metavar="LAT,LON", help="Where the advice leads. Default: on along the present course."),
+    ] = None,
+    length: Annotated[
+        float | None, typer.Option(metavar="METRES", help="Of the own ship. Default: from her AIS, or 100.")
+    ] = None,
+    turn_rate: Annotated[
+        float | None,
+        typer.Option(metavar="DEGREES", help="How far she turns in a second. Default: by her length."),
+    ] = None,
+    keep_out: KeepOutFile = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print events as JSON, one a line.")] = False,
 ) -> None:
     """Monitor a live feed of NMEA 0183, or of JSON lines of local states."""
@@ -50,6 +63,7 @@ def watch(
         from onspec.cli.watch_loop import Loop, warm_up
         from onspec.maritime.feeds.live.recording import Recorder
         from onspec.maritime.feeds.live.sources import choose_source
+        from onspec.maritime.traffic.live.pilot import Pilot, parse_orders
         from onspec.maritime.traffic.live.watch import Watch
         from onspec.maritime.traffic.own_ship import parse_own
         from onspec.maritime.traffic.run import bank_and_rules
@@ -66,13 +80,16 @@ def watch(
             address = stack.enter_context(serve(page, host, web_port))
         setup = bank_and_rules(tubes, rules, under_sail)
         watcher = Watch(*setup, parse_own(own))
+        orders = parse_orders(length, turn_rate, goal, keep_out)
+        pilot = Pilot(watcher, orders) if advise or any(orders) else None
         warm_up(*setup)
         # Only now, so that no report lies waiting and is then taken for new.
         opened = stack.enter_context(unopened)
         if record:
             watcher.recorder = stack.enter_context(closing(Recorder(record)))
         stop.at_once = False
-        Loop(watcher, opened, page, address, as_json, local_states=tubes is not None).run(lambda: stop.wanted)
+        loop = Loop(watcher, pilot, opened, page, address, as_json, local_states=tubes is not None)
+        loop.run(lambda: stop.wanted)
 
 
 class _Stop:

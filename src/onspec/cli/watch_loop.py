@@ -15,6 +15,7 @@ from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.rules import Rules
 from onspec.maritime.traffic.events import guarantee
 from onspec.maritime.traffic.live.outlet import Outlet
+from onspec.maritime.traffic.live.pilot import Pilot
 from onspec.maritime.traffic.live.watch import Told, Watch, rehearsed
 from onspec.maritime.traffic.run import check_tubes_suit
 from onspec.views.live import terminal, words
@@ -41,6 +42,7 @@ class Loop:
     def __init__(
         self,
         watch: Watch,
+        pilot: Pilot | None,
         source: Source,
         page: "Page | None",
         address: str | None,
@@ -48,10 +50,10 @@ class Loop:
         local_states: bool,
     ) -> None:
         self._watch, self._source, self._page, self._address = watch, source, page, address
-        self._as_json, self._local_states = as_json, local_states
+        self._pilot, self._as_json, self._local_states = pilot, as_json, local_states
         self._table = not as_json and sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
         self._out, self._err = Outlet(sys.stdout, _MOST_WAITING), Outlet(sys.stderr, _MOST_WAITING)
-        self._painter = Painter(watch, f"{source.name}, page at {address}" if address else source.name)
+        self._painter = Painter(watch, f"{source.name}, page at {address}" if address else source.name, pilot)
         self._paint_at, self._dropped = 0.0, 0
 
     def run(self, stopped: Callable[[], bool]) -> None:
@@ -78,6 +80,8 @@ class Loop:
         events = self._watch.take(arrival)
         check_tubes_suit(self._watch.planar, self._local_states)
         self._tell(events)
+        if self._pilot:  # only now, so that no alarm waits for a search
+            self._tell(self._pilot.update())
         if (self._page or self._table) and time.monotonic() >= self._paint_at:
             self._paint()
             self._paint_at = time.monotonic() + _FRAME - POLL / 10

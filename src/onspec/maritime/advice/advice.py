@@ -32,6 +32,7 @@ class Advice:
     _position: Floats
     _outlook: Outlook
     _decision: Decision
+    _doubts: tuple[str, ...] = ()  # what the caller knows against the guarantee
 
     @cached_property
     def reasons(self) -> tuple[str, ...]:
@@ -59,7 +60,7 @@ class Advice:
     def epsilon(self) -> float | None:
         """The most that the chance of coming within `clearance` can be: the sum over the targets, or None."""
         total = float(self._decision.near_term.epsilon.sum())
-        return total if total < 1 else None
+        return total if total < 1 and not self._doubts else None
 
     @property
     def beta(self) -> float | None:

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Hashable, Iterable, Mapping
+from copy import copy
 from dataclasses import astuple, replace
 from typing import Any
 
@@ -108,6 +109,11 @@ class Advisor:
 
     def __repr__(self) -> str:
         return f"<Advisor for {self._ship!r} over {self._monitor.bank!r}>"
+
+    def _for_ship(self, ship: Ship) -> "Advisor":
+        other = copy(self)
+        other._ship, other._timing, other._response = ship, timing_for(self._monitor, ship), astuple(ship)
+        return other
 
     def _passage(self, ego: ArrayLike, goal: ArrayLike, speed: float) -> tuple[Floats, Passage]:
         state = numbers("ego", ego)

@@ -43,6 +43,7 @@ def reasons(advice: "Advice", outlook: Outlook, decision: Decision) -> Iterator[
         if wronged and decision.memory.manoeuvre:
             yield f"This plan {wrong} {wronged}: no lawful plan is as safe (rule 2)."
     yield from _doubts(names, outlook, decision)
+    yield from advice._doubts
     yield from _guarantee(advice, outlook)
     if outlook.shore is None:
         yield "No keep-out areas were given, so this advice knows no land or shallows."

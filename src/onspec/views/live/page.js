@@ -111,6 +111,14 @@ function showPlan(picture, selected, colours) {
   part("up").hidden = !own;
 }
 
+function showAdvice(advice) {
+  part("advice").hidden = !advice || disconnected();
+  if (!advice) return;
+  part("advice").dataset.status = advice.status;
+  write(part("steer"), advice.reasons[0]);
+  list(part("reasons"), advice.reasons.slice(1));
+}
+
 function show() {
   const picture = latest?.picture;
   const [level, text] = headline(picture);
@@ -126,6 +134,7 @@ function show() {
   write(part("tally"), disconnected() ? age : picture.tally);
   list(part("faults"), picture.faults.map((fault) => fault.text).filter((fault) => fault !== text));
   list(part("events"), picture.events);
+  showAdvice(picture.advice);
   write(part("clock"), picture.clock);
   write(part("cpa"), `CPA ${picture.units.length}`);
   write(part("tcpa"), `TCPA ${picture.units.time}`);

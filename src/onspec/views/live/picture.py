@@ -9,6 +9,7 @@ import numpy as np
 from onspec._arrays import Bools
 from onspec.maritime.traffic.events import clock, guarantee
 from onspec.maritime.traffic.fleet import Records
+from onspec.maritime.traffic.live.pilot import Pilot
 from onspec.maritime.traffic.live.watch import Told, Watch
 from onspec.views.live import words
 from onspec.views.live.rows import TargetRows
@@ -22,8 +23,8 @@ _FARTHEST_CENTRE = 100_000.0  # from the middle of the traffic, before the plan 
 class Painter:
     """Remembers what a snapshot does not: the latest events, and where the plan is centred."""
 
-    def __init__(self, watch: Watch, source: str) -> None:
-        self._watch, self._source = watch, words.inert(source)
+    def __init__(self, watch: Watch, source: str, pilot: Pilot | None = None) -> None:
+        self._watch, self._source, self._pilot = watch, words.inert(source), pilot
         self._events = deque[str](maxlen=_MOST_EVENTS)
         self._centre: Records | None = None
         rules, bank = watch.monitor.rules, watch.monitor.pairs.bank
@@ -59,6 +60,7 @@ class Painter:
             "tally": words.tally(counts),
             "skipped": watch.feed.ledger.skipped.total(),
             "events": list(self._events),
+            "advice": self._pilot and _inert(self._pilot.to_json()),
             "units": {name: getattr(units, name) for name in ("length", "metres", "time", "seconds")},
         }
         if math.isfinite(snapshot.time):
@@ -78,3 +80,7 @@ class Painter:
         if self._centre is None or np.linalg.norm(self._centre["point"] - points[middle]) > _FARTHEST_CENTRE:
             self._centre = vessels[[middle]]
         return self._centre
+
+
+def _inert(advice: dict[str, Any]) -> dict[str, Any]:
+    return advice | {"reasons": list(map(words.inert, advice["reasons"]))}

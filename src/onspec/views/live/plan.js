@@ -72,6 +72,24 @@ function drawRings(pen, [x, y], radius, view, units, colours) {
   }
 }
 
+// The dangerous courses as arcs of a ring, and the course to steer as a dashed line. Angles are as psi.
+function drawAdvice(pen, [x, y], radius, advice, up, colours) {
+  pen.save();
+  Object.assign(pen, { strokeStyle: colours.danger, fillStyle: colours.ink, lineWidth: 7, globalAlpha: 0.65 });
+  for (const [start, end] of advice.dangerous_courses) {
+    pen.beginPath();
+    pen.arc(x, y, radius, -end - up, -start - up);
+    pen.stroke();
+  }
+  const at = (r) => [x + r * Math.cos(advice.course + up), y - r * Math.sin(advice.course + up)];
+  Object.assign(pen, { strokeStyle: colours.ink, lineWidth: 2, globalAlpha: 1, textAlign: "center" });
+  pen.setLineDash([8, 5]);
+  trace(pen, [at(16), at(radius + 10)]);
+  pen.stroke();
+  pen.fillText("advice", ...at(radius + 28));
+  pen.restore();
+}
+
 // view: {centre, pan (px), range (in units), up (rad, clockwise from north), selected, pending (alarm keys)}.
 // Returns where each row was drawn.
 export function drawPlan(canvas, picture, view, colours) {
@@ -108,6 +126,7 @@ export function drawPlan(canvas, picture, view, colours) {
   }
 
   drawRings(pen, project(...view.centre), radius, view, picture.units, colours);
+  if (picture.advice?.status) drawAdvice(pen, project(...view.centre), radius * 0.8, picture.advice, view.up, colours);
   for (const [status, x, y, vx, vy] of picture.marks) {
     if (inSight(project(x, y))) drawSymbol(pen, status, project(x, y), direction(vx, vy), colours, 0.6);
   }

@@ -17,6 +17,7 @@ _EVENTS = {
     "overflow": f"More than {MAX_TARGETS:,} targets: new ones are NOT monitored",
     "recording_lost": "Not recording",
     "waiting": "Waiting for a position: nothing is monitored yet",
+    "advice": "Advice",
     "start": "Encounter",
     "change": "Encounter changed",
     "end": "Encounter over",
@@ -82,7 +83,7 @@ def sentence(told: Told) -> str:
     if told["other"] is not None:
         ego, other = (f"{told[who]} {told[f'{who}_name'] or ''}".strip() for who in ("ego", "other"))
         text += f": {ego} with {other}" if told["kind"] and ego != "own" else f": {other}"
-    if reason := told.get("reason"):
+    if reason := told.get("reason") or told.get("reasons", [None])[0]:
         text += f": {reason}"
     return inert(
         f"{time_of_day(told['time'])}  {text}"

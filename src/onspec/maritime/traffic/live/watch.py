@@ -51,9 +51,13 @@ class Watch:
         """Whether there is no own ship to see the encounters from."""
         return self.monitor.own in ("all", None)
 
+    @property
+    def blind(self) -> bool:
+        """Whether a fault that the monitor cannot know of leaves no target clear."""
+        return self._stuck or "own_lost" in self.faults
+
     def snapshot(self) -> Snapshot:
-        """The monitor's, in which no target is clear during a fault that the monitor cannot know of."""
-        return self.monitor.snapshot(blind=self._stuck or "own_lost" in self.faults)
+        return self.monitor.snapshot(blind=self.blind)
 
     def take(self, arrival: Arrival) -> list[Told]:
         if math.isnan(self._received):
