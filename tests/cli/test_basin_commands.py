@@ -143,7 +143,7 @@ def test_the_demo_goes_from_trials_to_a_report_whose_files_can_be_reused(command
     result = command("demo", "--keep", kept, "--report", report, "--json").json
     assert result["supports"]["waves"]["surge"] == pytest.approx([-0.697, 0.720], abs=0.07)
     assert max(bank["epsilon"] for bank in result["banks"].values()) <= 0.045
-    assert len({(row["scenario"], row["sea"], row["monitor"]) for row in result["rows"]}) == 42
+    assert len({(row["scenario"], row["sea"], row["monitor"]) for row in result["rows"]}) == 48
     assert all(row.keys() >= ROW_KEYS for row in result["rows"])
     assert report.read_text().count("<img") == 7
     again = command(

@@ -78,6 +78,7 @@ def monitors_section(results: Row) -> Section:
     meanings = {
         "pacstl": "the encounter rules may hold for some motion in the other's certified tube",
         "pacstl_paper": "the same, over the paper's wider sets: one ellipsoid a step",
+        "advised": "the way to the goal is not clear; the ego then steers what the advisor says",
         "stl": "the rules hold for the one predicted path, the tube's centre",
         "stl_tuned": f"the same, with a robustness above {tuning['stl_threshold']:.2f} s in place of 0",
         "tcpa": "the other is ahead or to starboard, and the closest approach within t_h",
@@ -95,7 +96,8 @@ def monitors_section(results: Row) -> Section:
     )
     notes = [
         "STL is signal temporal logic, and TCPA the time to the closest point of approach. At its first "
-        "alarm the ego makes the paper's fixed turn to starboard. In brackets: 95 % confidence intervals.",
+        "alarm the ego makes the paper's fixed turn to starboard, unless it is advised. In brackets: 95 % "
+        "confidence intervals.",
         f"A tuned threshold is the most alert one that keeps false alarms within 5 % on {tuning['trials']} "
         f"separate trials of the scenario {passes}.",
     ]

@@ -17,6 +17,7 @@ from onspec.reach.display import rounded_up
 MONITOR_NAMES = {
     "pacstl": "pacSTL",
     "pacstl_paper": "pacSTL, paper's sets",
+    "advised": "advised",
     "stl": "STL",
     "stl_tuned": "STL, tuned",
     "tcpa": "TCPA",

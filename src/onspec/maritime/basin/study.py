@@ -13,6 +13,7 @@ import numpy as np
 
 from onspec._workers import map_in_order
 from onspec.errors import OnspecError
+from onspec.maritime.basin.advised import AdvisedHelmsman
 from onspec.maritime.basin.calibration import WINDOW, residual
 from onspec.maritime.basin.closed_loop import Helmsman, Outcomes, Trials
 from onspec.maritime.basin.comparison import THRESHOLDS, TRANSFERS, Cell, Study
@@ -34,7 +35,7 @@ ABLATIONS: dict[str, Callable[[Scenario], Scenario]] = {
     "jonswap": lambda base: replace(base, sea="jonswap"),
 }
 # Monitors that steer by their own orders, not by the fixed turn. Each batch of trials gets a new helmsman.
-HELMSMEN: dict[str, Callable[[Trials], Helmsman]] = {}
+HELMSMEN: dict[str, Callable[[Trials], Helmsman]] = {"advised": AdvisedHelmsman}
 # Batches are fixed, so that results do not depend on the workers.
 _BATCH = 200
 _CHECKED_TRIALS = 30  # of each kind of encounter; the paper checks 60 in all

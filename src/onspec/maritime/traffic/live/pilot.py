@@ -55,7 +55,7 @@ class _Bound(NamedTuple):
 
 
 class Pilot:
-    """Advises once a step. The course and speed that the crew held before a manoeuvre are what it returns to."""
+    """Advises once a step. It leads back to the course and speed that the crew held before a manoeuvre."""
 
     def __init__(self, watch: Watch, orders: Orders) -> None:
         self.advice: Advice | None = None
@@ -80,7 +80,7 @@ class Pilot:
     def update(self) -> list[Told]:
         """An `advice` event, if what to do has changed."""
         watch = self._watch
-        now, blind = watch.monitor.now, watch.blind or "own_lost" in watch.monitor.faults
+        now, blind = watch.time, watch.blind
         if not math.isfinite(now) or (0 <= now - self._advised_at < watch.monitor.rules.step and not blind):
             return []
         self._advised_at = now
@@ -96,8 +96,8 @@ class Pilot:
         if (advice := self.advice) is None:
             nothing = dict.fromkeys(("status", "course", "speed"))
             return nothing | {"guaranteed": False, "dangerous_courses": [], "reasons": [self.sentence()]}
-        ship = self.ship
-        assumed = f"It assumes a ship of {ship.length:.3g} m that turns at {math.degrees(ship.turn_rate):.2g}°/s."
+        length, degrees = self.ship.length, math.degrees(self.ship.turn_rate)
+        assumed = f"It assumes a ship of {length:.3g} m that turns at {degrees:.2g}°/s."
         return {
             **{name: getattr(advice, name) for name in ("status", "course", "speed", "guaranteed")},
             "dangerous_courses": [list(arc) for arc in advice.dangerous_courses],
@@ -112,7 +112,8 @@ class Pilot:
         if not snapshot.is_own.any():
             return "there is no own ship"
         rules, own = self._watch.monitor.rules, snapshot.vessels[snapshot.is_own][0]
-        if snapshot.time > own["stale_at"] or own["doubt"] or math.isnan(own["speed"]):
+        lost = "own_lost" in snapshot.faults or snapshot.time > own["stale_at"]
+        if lost or own["doubt"] or math.isnan(own["speed"]):
             return "the own position, course or speed is in doubt"
         stopped = own["speed"] < rules.stopped_speed or math.isnan(own["course"])
         if stopped and not self._manoeuvring:
@@ -129,9 +130,8 @@ class Pilot:
         centre = np.array([own["lon"], own["lat"]]) * snapshot.planar  # keep-out areas keep their own origin
         ego[:2] += centre
         targets, ids, doubts = self._targets(snapshot, own)
-        others = local_states(
-            own["lat"], own["lon"], *(targets[n] for n in ("lat", "lon", "speed", "course")), snapshot.planar
-        )
+        lat, lon, speed, courses = (targets[name] for name in ("lat", "lon", "speed", "course"))
+        others = local_states(own["lat"], own["lon"], lat, lon, speed, courses, snapshot.planar)
         others[:, :2] += centre
         others[targets["speed"] == 0, 3:] = 0
         advice = self._advisor.advise(
@@ -191,4 +191,8 @@ class Pilot:
             doubts.append("The watch has a fault, so targets may be missing or misplaced.")
         twofold = np.flatnonzero(targets["has_rival"])
         ids += [f"{ids[row]}, by her other reading," for row in twofold]
-        return np.concatenate([targets, rival_readings(targets[twofold], snapshot.planar)]), ids, tuple(doubts)
+        return (
+            np.concatenate([targets, rival_readings(targets[twofold], snapshot.planar)]),
+            ids,
+            tuple(doubts),
+        )

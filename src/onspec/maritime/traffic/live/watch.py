@@ -52,6 +52,11 @@ class Watch:
         return self.monitor.own in ("all", None)
 
     @property
+    def time(self) -> float:
+        """On the monitor's clock; -inf before the first report."""
+        return self._clock
+
+    @property
     def blind(self) -> bool:
         """Whether a fault that the monitor cannot know of leaves no target clear."""
         return self._stuck or "own_lost" in self.faults
