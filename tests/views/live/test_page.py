@@ -1,5 +1,6 @@
 """The page in headless Chromium, served by the command."""
 
+import re
 import shutil
 import signal
 from dataclasses import replace
@@ -14,6 +15,7 @@ RED_PIXELS = """canvas => {
     const {data} = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
     return data.filter((red, at) => at % 4 === 0 && red > 150 && data[at + 1] < 60).length;
 }"""
+ARC_PIXELS = RED_PIXELS.replace("< 60", "< 60 && data[at + 3] > 150 && data[at + 3] < 180")  # translucent
 
 
 @pytest.fixture
@@ -28,6 +30,18 @@ def page():
         )
         yield browser.new_page(viewport={"width": 1200, "height": 740})
         browser.close()
+
+
+def test_advice_is_marked_as_such_and_its_ring_is_drawn(page):
+    log = nmea_log([replace(HEAD_ON, north=9000)], 40, OWN, tags=True)
+    with running("-", "--web-port", 0, "--advise") as watch:
+        page.goto(watch.ready["page"])
+        expect(page.locator("#advice")).to_contain_text("None, since there is no own position")
+        watch.write(log)
+        expect(page.locator("#advice summary")).to_contain_text(
+            re.compile("Advice, not an order.*to starboard")
+        )
+        assert page.locator("#plan").evaluate(ARC_PIXELS) > 100
 
 
 def test_the_page_follows_a_watch_from_its_start_to_its_end(page):

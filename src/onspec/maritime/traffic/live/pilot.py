@@ -158,7 +158,8 @@ class Pilot:
     def _follow_the_crew(self, own: np.void, snapshot: Snapshot) -> None:
         """The way back is advised for a while. A crew that does not take it has a plan of its own."""
         rules = self._watch.monitor.rules
-        if 0 <= snapshot.time - self._manoeuvred_at < rules.t_h / 2:
+        returning = self.advice is not None and self.advice.status != "hold"
+        if returning and 0 <= snapshot.time - self._manoeuvred_at < rules.t_h / 2:
             return
         speed, orders = float(own["speed"]), self._orders
         if orders.goal is None:
