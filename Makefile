@@ -27,7 +27,7 @@ $(VENV)/.core: pyproject.toml constraints.txt
 	touch $@
 
 $(VENV)/.test: $(VENV)/.core
-	$(INSTALL) --editable ".[live,ros,chart,cluster]" --group test
+	$(INSTALL) --editable ".[live,ros,px4,chart,cluster]" --group test
 	touch $@
 
 $(VENV)/.bench: $(VENV)/.core

@@ -6,6 +6,7 @@ from onspec._exports import on_first_use
 from onspec.errors import OnspecError
 
 if TYPE_CHECKING:
+    from onspec.checking.log import read_log
     from onspec.logic import Atom, Expression, Formula, Robustness, Verdict, norm, parse, signal
     from onspec.reach import (
         Forecaster,
@@ -22,6 +23,7 @@ else:
     __getattr__ = on_first_use(
         __name__,
         {
+            "checking.log": ("read_log",),
             "logic": ("Atom", "Expression", "Formula", "Robustness", "Verdict", "norm", "parse", "signal"),
             "reach": (
                 "Forecaster",
@@ -53,6 +55,7 @@ __all__ = [
     "norm",
     "parse",
     "plot",
+    "read_log",
     "runs_needed",
     "sample_tube",
     "signal",

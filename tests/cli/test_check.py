@@ -139,7 +139,7 @@ def test_bad_input_gets_one_message_and_status_2(arguments, message, command):
 
 
 def test_a_fault_of_ours_is_not_reported_as_a_violation(command, monkeypatch):
-    monkeypatch.setattr("onspec.files.trace.read_trace", lambda *arguments: 1 / 0)
+    monkeypatch.setattr("onspec.checking.log.Log", lambda *arguments: 1 / 0)
     assert command("check", "x < 3", "trace.csv").status == 70
 
 

@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import pytest
 
+import onspec
+from onspec.checking.log import Log
 from onspec.files.options import TableOptions
-from onspec.files.trace import read_trace
 
 
 @pytest.fixture
@@ -21,6 +24,11 @@ def trace_of(saved):
 
     def read(source, signals="x", repeats=None, **options):
         path = saved(source) if isinstance(source, str | bytes) else source
-        return read_trace(path, TableOptions(**options), signals.split(), repeats)
+        formula = onspec.parse(" and ".join(f'"{name}" > 0' for name in signals.split()))
+        (part,) = Log(path, TableOptions(repeats=repeats, **options), signals.split())._judge(
+            formula, "open", {}
+        )
+        spread = {name: held.spread(held.values) for name, held in part.trace.signals.items()}
+        return replace(part.trace, signals=spread)
 
     return read

@@ -82,8 +82,9 @@ def test_every_message_is_a_row_and_other_topics_hold_their_last_value(bag, trac
 
 def test_a_topic_is_unknown_before_it_begins_and_once_it_is_overdue(bag, trace_of, caplog):
     path = bag(numbers("/a", range(9)) + numbers("/b", [2, 3]))
+    trace = trace_of(path, "a b")
     np.testing.assert_array_equal(
-        trace_of(path, "a b").signals["b"], [np.nan] * 2 + [2, 3, 3, 3, 3] + [np.nan] * 2
+        trace.signals["b"][trace.times % 1 == 0], [np.nan] * 2 + [2, 3, 3, 3, 3] + [np.nan] * 2
     )
     assert "/b is unknown for the first 2 s" in caplog.text
     assert "--hold" in caplog.text
@@ -165,7 +166,7 @@ def test_a_bag_cut_short_is_refused(kind, bag, trace_of, tmp_path):
 
 def test_without_the_extra_the_message_says_what_to_install(bag, monkeypatch):
     path = bag(numbers("/x", [0]))
-    monkeypatch.setitem(sys.modules, "rosbags.highlevel", None)
+    monkeypatch.setitem(sys.modules, "rosbags", None)
     with pytest.raises(OnspecError, match=r"onspec\[ros\]"):
         read_header(path)
 
@@ -186,7 +187,12 @@ def test_the_zigzag_bag_gives_the_signals_of_its_csv(recordings, trace_of):
         np.testing.assert_allclose(trace.signals[name][rows], expected.numbers(name), atol=1e-6, rtol=0)
     # Its pose is that of the nearest message, which may come a moment later.
     poses = trace_of(folder / "zigzag.bag", "x y psi", columns=fields)
-    times = poses.times + times[np.isfinite(trace.signals["x"])][0]
+    times = (
+        poses.times
+        - poses.times[np.isfinite(poses.signals["x"])][0]
+        + times[np.isfinite(trace.signals["x"])][0]
+    )
+    times[np.isnan(poses.signals["x"])] = -np.inf
     rows = [np.abs(times - stamp).argmin() for stamp in stamps]
     for name, values in poses.signals.items():
         np.testing.assert_allclose(values[rows], expected.numbers(name), atol=1e-6, rtol=0)

@@ -11,11 +11,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from onspec import OnspecError
+from onspec import OnspecError, parse, read_log
 from onspec.files import table
 from onspec.files.options import TableOptions
 from onspec.files.table import read_batches, read_table
-from onspec.files.trace import read_trace
 
 CLEAN = "t,x,mode\n0,1.25,idle\n0.5,-1234.5,café\n1,3,run\n"
 HEADER, *ROWS = CLEAN.splitlines(keepends=True)
@@ -232,6 +231,6 @@ def test_a_mutated_table_gives_a_trace_or_our_error(scratch, content, edits):
         data[at % (len(data) + 1) : at % (len(data) + 1) + length] = piece
     scratch.write_bytes(data)
     with suppress(OnspecError):
-        trace = read_trace(scratch, TableOptions(), ["x"])
-        assert (np.diff(trace.times) > 0).all()
-        assert trace.signals["x"].shape == trace.times.shape
+        signal = parse("x > 0").check(read_log(scratch)).robustness
+        assert (np.diff(signal.times) > 0).all()
+        assert signal.lower.shape == signal.times.shape

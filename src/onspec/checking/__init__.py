@@ -1,1 +1,1 @@
-"""Formulas against files: the library behind `onspec check`."""
+"""Formulas against files: the library behind `check`, `test` and `signals`."""

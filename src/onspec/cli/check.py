@@ -2,13 +2,21 @@
 
 import os
 import re
-from dataclasses import replace
-from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from onspec.cli.log_options import (
+    Ending,
+    Holds,
+    Messages,
+    Parameters,
+    Rate,
+    Skip,
+    log_options,
+    parameter_values,
+)
 from onspec.cli.options import (
     EMPTY_EPSILON,
     WEAK_EPSILON,
@@ -24,8 +32,8 @@ from onspec.cli.output import print_json, say, warn
 from onspec.errors import OnspecError
 
 if TYPE_CHECKING:
-    from onspec.files.trace import TableTrace
-    from onspec.logic import Formula, Verdict
+    from onspec.checking.outcome import Checked
+    from onspec.logic import Formula
 
 _EXIT_STATUSES = {"satisfied": 0, "violated": 1, "undecided": 3}
 _VERDICT_KEYS = (
@@ -39,22 +47,14 @@ def check(
     formula: Annotated[str, typer.Argument(help="A formula, or the file that holds one.")],
     files: Annotated[
         list[str],
-        typer.Argument(help="A tube; a trace (table or ROS bag); or NAME=TUBE for each of several agents."),
+        typer.Argument(help="A tube; a log (table, ROS bag, ULog); or NAME=TUBE for each of several agents."),
     ],
-    parameter: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUE", help="A parameter of the formula. Repeatable.")
-    ] = None,
-    end: Annotated[
-        Literal["open", "cut"],
-        typer.Option(help="What a window would see beyond the data is unknown (open) or left out (cut)."),
-    ] = "open",
-    skip: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Leave out this much of a trace's beginning.")
-    ] = None,
-    hold: Annotated[
-        float | None,
-        typer.Option(metavar="SECONDS", help="How long a bag's message stays known. Default: 3 intervals."),
-    ] = None,
+    parameter: Parameters = None,
+    end: Ending = "open",
+    skip: Skip = None,
+    hold: Holds = None,
+    rate: Rate = None,
+    msg: Messages = None,
     repeats: Repeats = None,
     column: Columns = None,
     dates: Dates = None,
@@ -67,27 +67,32 @@ def check(
 
     Exit status: 0 satisfied, 1 violated, 3 undecided, 2 bad input, 70 a fault in onspec.
     """
-    from onspec.checking.outcome import check_log, check_tubes, is_tube
+    from onspec.checking.outcome import check_log, check_tubes, collected_warnings, is_tube
     from onspec.files.atomic import spare_inputs
-    from onspec.files.text import collected_notices
 
-    parameters, paths = _parameters(parameter or []), _paths(files)
+    parameters, paths = parameter_values(parameter), _paths(files)
     spare_inputs(report, [formula, *paths.values()])
-    with collected_notices() as notices:
+    with collected_warnings() as notices:
         spec = _formula(formula, files)
         if "" in paths and not is_tube(paths[""]):
-            from onspec.files.options import TableOptions
+            from onspec.checking.log import Log
 
-            options = replace(
-                TableOptions.from_flags(column, dates, encoding, decimal), hold=hold, skip=skip or 0
+            table_flags = column, dates, encoding, decimal
+            options = log_options(table_flags, skip=skip, hold=hold, repeats=repeats, rate=rate, msg=msg)
+            signals = [name for name in spec.signals if name not in parameters]
+            options.check_roles(["time", *signals])
+            checked = check_log(spec, Log(paths[""], options, signals), parameters, end)
+        elif any(flag is not None for flag in (skip, hold, repeats, column, rate, msg)):
+            raise OnspecError(
+                "--skip, --hold, --rate, --msg, --repeats and --column apply to a log, not to a tube."
             )
-            checked = check_log(spec, paths[""], options, repeats, parameters, end)
-        elif any(flag is not None for flag in (skip, hold, repeats, column)):
-            raise OnspecError("--skip, --hold, --repeats and --column apply to a trace, not to a tube.")
         else:
             checked = check_tubes(spec, paths, parameters, end)
     verdict, trace, advice = checked.verdict, checked.trace, list(checked.advice)
-    about = _about(files, verdict, trace, parameters)
+    about = _about(files, checked, parameters)
+    advice += [
+        f"{trigger} is never true, so what it triggers is untested." for trigger in checked.idle_triggers
+    ]
     epsilon = 1 if verdict.epsilon is None else verdict.epsilon
     if trace is None and epsilon >= WEAK_EPSILON:
         promise = "no guarantee" if epsilon > EMPTY_EPSILON else "only a weak guarantee"
@@ -97,7 +102,7 @@ def check(
 
         write_check_report(report, verdict, about, notices + advice)
     if as_json:
-        print_json(_as_json(verdict, trace))
+        print_json(_as_json(checked))
     else:
         for line in [*verdict.explain().split("\n"), "", *about]:
             say(line)
@@ -122,21 +127,6 @@ def _formula(text: str, files: list[str]) -> "Formula":
     return parse(Path(text))
 
 
-def _parameters(flags: list[str]) -> dict[str, float]:
-    parameters = {}
-    for flag in flags:
-        name, _, value = (part.strip() for part in flag.partition("="))
-        if name in parameters:
-            raise OnspecError(f"--parameter {name}: is given twice.")
-        try:
-            parameters[name] = float(value)
-        except ValueError:
-            raise OnspecError(
-                f"--parameter {flag}: write NAME=NUMBER, as in --parameter limit=2.5."
-            ) from None
-    return parameters
-
-
 def _paths(files: list[str]) -> dict[str, str]:
     """Each agent's file; a file without an agent stands under the empty name."""
     paths = {}
@@ -154,32 +144,30 @@ def _paths(files: list[str]) -> dict[str, str]:
     return paths
 
 
-def _start(trace: "TableTrace | None") -> str | None:
-    if trace is None or trace.start is None:
-        return None
-    return datetime.fromtimestamp(trace.start, UTC).isoformat().replace("+00:00", "Z")
-
-
-def _about(
-    files: list[str], verdict: "Verdict", trace: "TableTrace | None", parameters: dict[str, float]
-) -> list[str]:
-    """What was read, so that a wrong column or unit of time is seen."""
-    times, start = verdict.robustness.times, _start(trace)
+def _about(files: list[str], checked: "Checked", parameters: dict[str, float]) -> list[str]:
+    """When it is violated, and what was read, so that a wrong column or unit of time is seen."""
+    trace, start = checked.trace, checked.start
+    times = trace.times if trace else checked.verdict.robustness.times
     noun = ("sample" if trace else "step") + "s" * (len(times) > 1)
     span = f"{len(times):,} {noun} from {times[0]:g} to {times[-1]:g} s"
-    lines = [f"{' '.join(files)}: {span}{f' after {start}' if start else ''}."]
+    lines = [f"Violated {checked.when(10)}."] if checked.violations else []
+    part = f", {trace.label}" if trace and trace.label else ""
+    lines += [f"{' '.join(files)}{part}: {span}{f' after {start}' if start else ''}."]
     lines += [
         f"{name} is {column}" for name, column in (trace.columns if trace else {}).items() if name != column
     ]
     return lines + [f"{name} = {value:g}" for name, value in parameters.items()]
 
 
-def _as_json(verdict: "Verdict", trace: "TableTrace | None") -> dict[str, Any]:
+def _as_json(checked: "Checked") -> dict[str, Any]:
+    verdict, trace = checked.verdict, checked.trace
     return {
         **{key: getattr(verdict, key) for key in _VERDICT_KEYS},
         "formula": str(verdict.formula),
         "samples": len(verdict.robustness.times),
-        "start": _start(trace),
+        "start": checked.start,
+        "violations": checked.violations,
+        "part": (trace and trace.label) or None,
         "columns": trace.columns if trace else None,
         "parts": [{key: getattr(part, key) for key in _PART_KEYS} for part in verdict.parts],
     }

@@ -40,7 +40,6 @@ class RawRows:
     row_word: str = "line"
     written: Sequence[str] = ()  # the names as the file has them, where `names` are fuller
     faults: Mapping[int, str] = field(default_factory=dict)  # why a column must not be used
-    early: pl.DataFrame | None = None  # of a bag, the rows before its topics had all begun
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """What the user says about a table."""
 
+import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -17,7 +18,11 @@ class TableOptions:
     dates: str | None = None
     encoding: str | None = None
     decimal: str | None = None
-    hold: float | None = None  # seconds for which a message in a bag stays known
+    hold: float | None = None  # seconds for which a sample stays known
+    holds: Mapping[str, float] = field(default_factory=dict)  # the same, for single signals
+    rate: float | None = None  # rows a second, of a table without times
+    repeats: str | None = None  # which to keep of samples that differ at one time
+    messages: Sequence[str] = ()  # files or folders that define ROS messages
     skip: float = 0  # seconds to leave out of a trace's beginning
     # For layouts that are published without a header: the columns' names, if a first row shows them.
     implied_names: Callable[[Sequence[str]], list[str] | None] | None = None
@@ -26,12 +31,21 @@ class TableOptions:
         for flag, value, choices in (
             ("dates", self.dates, DATE_ORDERS),
             ("decimal", self.decimal, DECIMAL_MARKS),
+            ("repeats", self.repeats, ("first", "last")),
         ):
             if value is not None and value not in choices:
                 raise OnspecError(f"--{flag} {value}: give {' or '.join(choices)}.")
-        for flag, seconds in (("hold", self.hold), ("skip", self.skip)):
+        for flag, seconds in (
+            *(("hold", one) for one in (self.hold, *self.holds.values())),
+            ("skip", self.skip),
+        ):
             if seconds is not None and not seconds >= 0:
                 raise OnspecError(f"--{flag} {seconds:g}: give a number of seconds, 0 or more.")
+        if self.rate is not None and not 0 < self.rate < math.inf:
+            raise OnspecError(f"--rate {self.rate:g}: give the number of rows a second, above 0.")
+
+    def hold_of(self, signal: str) -> float | None:
+        return self.holds.get(signal, self.hold)
 
     @classmethod
     def from_flags(
@@ -56,3 +70,5 @@ class TableOptions:
             if role not in roles and not (role == "time" and "t" in roles):
                 hint = did_you_mean(role, roles) or f" The roles are {', '.join(roles)}."
                 raise OnspecError(f"--column {role}: there is no such role.{hint}")
+        for signal in (signal for signal in self.holds if signal not in roles):
+            raise OnspecError(f"--hold {signal}: no formula has that signal.{did_you_mean(signal, roles)}")

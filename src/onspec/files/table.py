@@ -1,19 +1,18 @@
 """One reader for every kind of table, whole or in batches. The kind is told by content, not by name."""
 
-import os
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from onspec.errors import OnspecError
-from onspec.files import bags, matrices, qualisys, typed
+from onspec.files import matrices, qualisys, typed
 from onspec.files.clock import completes_a_time
 from onspec.files.columns import Reading, Table, unique_names
 from onspec.files.delimited import read_delimited
 from onspec.files.header import Pick, RawRows
+from onspec.files.logs.recorded import is_bag_folder, open_recording, recorded_rows
 from onspec.files.options import TableOptions
 from onspec.files.text import MEGABYTE, FilePath, open_binary, read_blocks
 
@@ -25,21 +24,13 @@ _HEADER_BYTES = MEGABYTE // 16
 _DEFAULTS = TableOptions()
 
 
-def is_bag_folder(path: FilePath) -> bool:
-    return os.path.isfile(Path(path, "metadata.yaml"))  # noqa: PTH113  (is_file raises on a name too long)
-
-
 def _rows(path: FilePath, options: TableOptions, pick: Pick, size: int, skip_bad: bool) -> Iterator[RawRows]:
-    path = Path(path).parent if Path(path).name == "metadata.yaml" else path
-    if is_bag_folder(path):
-        return bags.read_bag(path, None, pick, options, rows=size > _HEADER_BYTES)
+    if recording := open_recording(path, options):
+        return iter([recorded_rows(recording, path, pick, options.hold, rows=size > _HEADER_BYTES)])
     if (arrays := matrices.load_arrays(path)) is not None:
         return matrices.array_rows(path, arrays, pick)
     with open_binary(path) as file:
         start = file.read(262)
-    for magic, suffix in bags.SUFFIXES.items():
-        if start.startswith(magic):
-            return bags.read_bag(path, suffix, pick, options, rows=size > _HEADER_BYTES)
     if start.startswith(b"PAR1\x15") or start == b"PAR1":
         return typed.read_parquet(path, pick, size)
     if start.startswith(b"PK\x03\x04"):

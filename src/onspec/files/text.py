@@ -70,26 +70,31 @@ def as_paths(files: Files) -> list[FilePath]:
     return paths
 
 
-@lru_cache(maxsize=256)
+_collectors: list[list[str]] = []
+
+
 def notice(text: str) -> None:
     """Tell the user, once, of a choice made in reading a file. Goes to standard error by default."""
-    logging.getLogger("onspec").warning("warning: %s", "".join(c if c.isprintable() else "?" for c in text))
+    text = "".join(c if c.isprintable() else "?" for c in text)
+    for notices in _collectors:
+        notices += [text] if text not in notices else []
+    _log_once(text)
+
+
+@lru_cache(maxsize=256)
+def _log_once(text: str) -> None:
+    logging.getLogger("onspec").warning("warning: %s", text)
 
 
 @contextmanager
 def collected_notices() -> Iterator[list[str]]:
-    """A list that gets each notice too, for a report."""
+    """A list that gets each notice too, for a report, even one that was told before."""
     notices: list[str] = []
-
-    def collect(record: logging.LogRecord) -> bool:
-        notices.append(record.getMessage().removeprefix("warning: "))
-        return True
-
-    logging.getLogger("onspec").addFilter(collect)
+    _collectors.append(notices)
     try:
         yield notices
     finally:
-        logging.getLogger("onspec").removeFilter(collect)
+        _collectors[:] = [other for other in _collectors if other is not notices]
 
 
 def split_member(path: FilePath) -> tuple[Path, str | None]:

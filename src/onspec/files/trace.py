@@ -1,23 +1,21 @@
 """A trace: named signals at increasing times, from any table."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
-from itertools import combinations
+from dataclasses import dataclass
 
 import numpy as np
 
-from onspec._arrays import Floats
+from onspec._arrays import Floats, Ints
 from onspec.errors import OnspecError, did_you_mean
+from onspec.files.columns import MissingColumnError, Table
 from onspec.files.names import TIME_NAMES, closeness, listed, to_si
 from onspec.files.stamps import EARLIEST
-from onspec.files.table import Table, TableOptions, read_header, read_table
-from onspec.files.text import FilePath, notice
+from onspec.files.text import notice
 
 _LESSER_TIME_NAMES = (
     *("time_utc", "datetime_utc", "timestamp_utc", "utc", "unix_time", "epoch"),
     *("sim_time", "ros_time", "time_boot", "sec", "date"),
 )
-_GAP = 20  # usual steps
 
 
 @dataclass(frozen=True)
@@ -30,15 +28,6 @@ class TableTrace:
     times: Floats
     signals: dict[str, Floats]
     start: float | None
-    columns: dict[str, str] = field(default_factory=dict)  # that of each signal, where they were looked up
-    whole: "TableTrace | None" = None  # of a bag whose first moment is left out: the trace with it
-
-    def seconds_until_known(self) -> float:
-        """The time from the first sample to the first at which every signal is known; 0 if none is."""
-        known = np.ones(len(self.times), bool)
-        for values in self.signals.values():
-            known &= ~np.isnan(values)
-        return round(float(self.times[known.argmax()] - self.times[0]), 9)
 
 
 def find_time(table: Table) -> str:
@@ -73,7 +62,7 @@ def find_signal(table: Table, signal: str, other_way: str = "") -> str:
     if not found:
         known = list(signal_names(table))
         hint = did_you_mean(signal, [*known, *(".".join(name.split(".")[-2:]) for name in known)])
-        raise OnspecError(
+        raise MissingColumnError(
             f"{table.path}: no signal {signal}.{hint or f' There are {listed(known)}.'}\n"
             f"Name its column with --column {signal}=NAME{other_way}."
         )
@@ -103,19 +92,28 @@ def as_trace(table: Table, signals: Mapping[str, Floats], repeats: str | None) -
 
     Rows that share a time but differ are refused, unless `repeats` says to keep the first or the last.
     """
-    column = find_time(table)
-    seconds = table.seconds(column)
+    seconds = table.seconds(find_time(table))
+    return in_order(table, seconds, timed_rows(table, seconds, signals.values()), signals, repeats)
+
+
+def timed_rows(table: Table, seconds: Floats, signals: Iterable[Floats]) -> Ints:
+    """The rows that have a time. No other may have a value."""
     timed = ~np.isnan(seconds)
-    for values in signals.values():
+    for values in signals:
         if len(lost := np.flatnonzero(~timed & ~np.isnan(values))):
             raise OnspecError(f"{table.place(lost[0])}: has values but no time. Mend or remove the line.")
     if not timed.any():
         raise OnspecError(f"{table.path}: has no rows with a time.")
-    if len(back := np.flatnonzero(np.diff(seconds[timed]) < 0)):
-        notice(
-            f"{table.place(np.flatnonzero(timed)[back[0] + 1])}: the time steps back; the rows are sorted."
-        )
-    rows = np.flatnonzero(timed)[np.argsort(seconds[timed], kind="stable")]
+    return np.flatnonzero(timed)
+
+
+def in_order(
+    table: Table, seconds: Floats, rows: Ints, signals: Mapping[str, Floats], repeats: str | None
+) -> TableTrace:
+    """As `as_trace`, for some of the rows."""
+    if len(back := np.flatnonzero(np.diff(seconds[rows]) < 0)):
+        notice(f"{table.place(rows[back[0] + 1])}: the time steps back; the rows are sorted.")
+    rows = rows[np.argsort(seconds[rows], kind="stable")]
     start = float(seconds[rows[0]]) if seconds[rows[0]] >= EARLIEST else None
     # A float holds Unix time to a quarter of a microsecond; rounding removes that noise.
     times = seconds[rows] if start is None else np.round(seconds[rows] - start, 6)
@@ -138,56 +136,3 @@ def as_trace(table: Table, signals: Mapping[str, Floats], repeats: str | None) -
                 "or keep one row with --repeats first or last."
             )
     return TableTrace(times[firsts], merged, start)
-
-
-def _mention_gap(times: Floats, path: FilePath) -> None:
-    steps = np.diff(times)
-    if len(steps) and steps.max() > _GAP * np.percentile(steps, 90, method="lower"):
-        at = times[steps.argmax()]
-        notice(f"{path}: has no sample for {steps.max():g} s after {at:g} s. Only samples are judged.")
-
-
-def read_trace(
-    path: FilePath, options: TableOptions, signals: Iterable[str], repeats: str | None = None
-) -> TableTrace:
-    """The signals that a formula names, from a table, a motion-capture export or a bag."""
-    header = read_header(path, options)
-    time = find_time(header)
-    columns = {
-        signal: find_signal(header, signal, f", or give its value with --parameter {signal}=NUMBER")
-        for signal in signals
-    }
-    for one, other in combinations(columns, 2):
-        if columns[one] == columns[other] and one.lower() == other.lower():
-            raise OnspecError(
-                f"{path}: {one} and {other} would both be the column {columns[one]}. "
-                "Spell them alike, or give one a value with --parameter."
-            )
-    table = read_table(path, options, only=[time, *columns.values()])
-    every_row = _with_early_rows(table)
-    early, clocks = len(every_row) - len(table), [name for name in columns if columns[name] == time]
-    values = {name: signal_values(every_row, name, columns[name]) for name in columns if name not in clocks}
-
-    def trace_of(rows: Table, first: int) -> TableTrace:
-        found = as_trace(rows, {name: series[first:] for name, series in values.items()}, repeats)
-        return replace(found, signals=found.signals | dict.fromkeys(clocks, found.times), columns=columns)
-
-    trace, whole = trace_of(table, early), None
-    # Early rows have no time if it comes from the stamps of a topic that had not begun.
-    if early and not options.skip and not np.isnan(every_row.seconds(time)[:early]).any():
-        whole = trace_of(every_row, 0)
-    if clocks and (trace.start is not None or table.unit(time) not in (None, "s")):
-        notice(f"{path}: {', '.join(clocks)} is in seconds{' from the first row' if trace.start else ''}.")
-    kept = trace.times >= trace.times[0] + options.skip - 1e-9
-    if not kept.any():
-        raise OnspecError(f"--skip {options.skip:g}: {path} lasts only {np.ptp(trace.times):g} s.")
-    _mention_gap(trace.times[kept], path)
-    remaining = {name: series[kept] for name, series in trace.signals.items()}
-    return replace(trace, times=trace.times[kept], signals=remaining, whole=whole)
-
-
-def _with_early_rows(table: Table) -> Table:
-    if (early := table.rows.early) is None:
-        return table
-    frame = early.vstack(table.rows.frame)
-    return Table(replace(table.rows, frame=frame, lines=1 + np.arange(frame.height)), table.reading)

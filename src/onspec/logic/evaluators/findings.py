@@ -1,5 +1,7 @@
 """When a formula failed, and which of its triggers never fired."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from onspec._arrays import Bools
@@ -9,10 +11,12 @@ from onspec.logic.evaluators.deciding import SweptRows
 from onspec.logic.evaluators.verdict import Verdict
 from onspec.logic.syntax.printing import COMPARISONS, to_text
 from onspec.logic.syntax.tree import Node
+from onspec.logic.syntax.windows import seconds
 
 # The operators that fail wherever an operand does, when they are to hold (True) and when they are not to.
 _DEMANDS = {True: ("and", "always", "historically", "next"), False: ("or", "implies", "eventually", "once")}
 _ONE_WINDOW = ("always", "eventually", "historically", "once", "next", "prev")
+_BACKWARDS = ("historically", "once", "since")
 _AT_ONE_TIME = ("not", "and", "or", "implies")
 
 
@@ -60,6 +64,27 @@ def idle_triggers(verdict: Verdict) -> list[str]:
             asked = _read(rows, node, asked)
             stack += [(operand, sign, asked) for operand, sign in reversed(_operands(node, wanted))]
     return [trigger._label or to_text(trigger) for trigger, has_fired in fired.items() if not has_fired]
+
+
+def empty_windows(verdict: Verdict, parameters: Mapping[str, float]) -> bool:
+    """Whether the verdict reads a window that lies within the data, yet holds no sample."""
+    rows = verdict._rows[LOWER]
+    times = rows.times
+    stack: list[tuple[Node, Bools]] = [(verdict.formula, _first(rows))]
+    while stack:
+        node, asked = stack.pop()
+        if node._op in ("implies", "or"):  # the right side matters only where the left does not settle it
+            left, right = node._args
+            stack += [(left, asked), (right, asked & ~_known_to_be(node._op == "or", rows, left, asked))]
+        elif node._op not in COMPARISONS and asked.any():
+            if node._window:
+                edges = np.array(seconds(node._window, parameters)) + np.array([-5e-7, 5e-7])
+                first, last = np.add.outer(-edges[::-1] if node._op in _BACKWARDS else edges, times[asked])
+                starts, stops = np.searchsorted(times, first), np.searchsorted(times, last, side="right")
+                if ((starts == stops) & (starts > 0) & (stops < len(times))).any():
+                    return True
+            stack += [(operand, _read(rows, node, asked)) for operand in node._args]
+    return False
 
 
 def _first(rows: SweptRows) -> Bools:
