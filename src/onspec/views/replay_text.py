@@ -18,14 +18,14 @@ MOST_ROWS = 500
 _MOST_TIMES = 3
 _WHOSE = {"own": "of the own ship", "all": "seen from each side"}
 _COUNTS = {
-    "unknown_speed": "Reports with no speed: {:,}. Their vessels were not clear, but alarm only close by.",
+    "unknown_speed": "Reports with no speed: {:,}. Their vessels were not clear, and alarm by their tracks.",
     "outside_bands": "Reports with a speed outside every band of the tubes, and so with no guarantee: {:,}.",
     "refused": f"Reports NOT monitored, since {MAX_TARGETS:,} vessels were being followed already: {{:,}}.",
     "went_stale": "Times that a vessel went unheard for longer than its tube lasts (stale, not clear): {:,}.",
 }
 _NOTICES = {
     "distress": "A DISTRESS BEACON was heard",
-    "own_lost": "Nothing was monitored while the own position was missing",
+    "own_lost": "No target was clear while the own position was missing",
     "feed_lost": "Nothing was monitored while the data was silent",
     "stale": "A target within reach was stale, not clear, since a report was overdue",
     "unknown": "A target within reach was unknown, not clear, since its speed or the own ship's was missing",

@@ -28,6 +28,16 @@ def table(picture, columns=120, lines=30):
     return re.sub(r"\x1b\[[HKJ]", "", terminal.screen(picture, columns, lines, colour=False)).split("\r\n")
 
 
+def test_a_beacon_sounds_and_a_doubt_is_explained():
+    beacon, liar = Ship(972000001, east=-9000, speed=0), replace(FAR, says=(("cog", 90),))
+    picture = painted(timed_lines([liar, beacon], 80, replace(OWN, says=(("sog", 3),))))
+    first, second = picture["rows"]
+    assert (first["status"], second["role"]) == ("distress", "reports in doubt")
+    assert first["alarm"]
+    assert "the positions move at 9.7 kn on 270°" in second["motion"]
+    assert [fault["key"] for fault in picture["faults"]] == ["own_doubted"]
+
+
 def test_the_most_urgent_target_comes_first_and_no_silent_one_is_clear():
     ships = [
         Ship(1, east=-2500, name="ABEAM"),

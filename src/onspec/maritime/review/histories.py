@@ -8,7 +8,7 @@ import numpy as np
 
 from onspec._arrays import Floats
 from onspec.maritime.feeds.geodesy import displaced
-from onspec.maritime.feeds.reports import Reports
+from onspec.maritime.feeds.reports import Reports, Sender
 from onspec.maritime.rules.rules import Rules
 from onspec.maritime.traffic.fleet import Records
 from onspec.maritime.traffic.looks import Looks
@@ -47,7 +47,7 @@ def trace_histories(found: Replay, encounters: Records) -> list[EncounterHistory
     def of_the_cast() -> Iterator[Step]:
         for step in found.steps():
             if isinstance(step, Reports) and len(step):
-                yield step[np.isin(step.vessel, cast) | step.own]
+                yield step[np.isin(step.vessel, cast) | step.own | (step.sender == Sender.RADAR)]
                 yield float(step.time[-1])
             else:
                 yield step

@@ -52,7 +52,7 @@ _CREEP = 0.15  # the error of a low speed (m/s)
 _UNSEEN = 0.02  # the acceleration of a manoeuvre that falls between two reports (m/s²)
 
 _MARKS, _MARKS_APART = 12, 10.0  # the places of a track that are kept (s)
-_SHORTEST_LEG = 15.0  # s
+_SHORTEST_LEG, _LONG_LEG = 15.0, 120.0  # s
 _BASELINE, _BASELINE_RUN = 20.0, 5.0  # that the track's velocity is taken over (s; times the scatter)
 _STILL, _STILL_TIME, _STILL_RUN = 3.0, 20.0, 25.0  # frozen: it moves less in so long, while so much is run
 _LEAP = 150.0  # m
@@ -179,7 +179,14 @@ def _is_frozen(track: Any, row: Any, scale: Scale) -> bool:
 
 @inlined
 def _keeps_straying(track: Any, marks: Any, scatter: float, scale: Scale) -> bool:
-    """Whether two legs in a row stray the same way. One bad fix, or one leap, does not make them."""
+    """Whether two legs in a row stray the same way. One bad fix, or one leap, does not make them.
+
+    One leg is enough between reports so far apart that a second would come too late.
+    """
+    last = marks[(track.marked - 1) % _MARKS]
+    is_long = track.marked and track.now.time - last.time >= _LONG_LEG * scale.second
+    if is_long and _stray(last, track.now, scatter, scale) != 0:
+        return True
     for back in range(1, min(track.marked, _MARKS) // 2 + 1):
         middle, start = marks[(track.marked - back) % _MARKS], marks[(track.marked - 2 * back) % _MARKS]
         if min(track.now.time - middle.time, middle.time - start.time) >= _SHORTEST_LEG * scale.second:

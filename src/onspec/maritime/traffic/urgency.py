@@ -29,7 +29,7 @@ def by_urgency(snapshot: Snapshot, centre: np.void | None = None) -> tuple[Ints,
     reach = vessels["reach"] + np.nan_to_num(vessels["speed"]) * (snapshot.time - vessels["fix_time"])
     near = distance <= reach[listed] + (reach[is_own].sum() if is_own.any() else math.inf)
     rank = np.where((snapshot.status[listed] != "clear") & near, _IN_DOUBT, _OTHER)
-    rank[snapshot.interrupted[listed]] = _INTERRUPTED
+    rank[(snapshot.interrupted | vessels["distress"])[listed]] = _INTERRUPTED
     alarms = np.flatnonzero(looks.held | looks.alarm)
     offset, velocity = looks.relative_motion(alarms)
     tcpa = -(offset * velocity).sum(axis=1) / np.maximum((velocity**2).sum(axis=1), 1e-12)

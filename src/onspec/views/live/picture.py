@@ -11,6 +11,7 @@ from onspec.maritime.traffic.events import clock, guarantee
 from onspec.maritime.traffic.fleet import Records
 from onspec.maritime.traffic.live.pilot import Pilot
 from onspec.maritime.traffic.live.watch import Told, Watch
+from onspec.maritime.traffic.track_check import why_doubted
 from onspec.views.live import words
 from onspec.views.live.rows import TargetRows
 
@@ -45,6 +46,8 @@ class Painter:
         watch, snapshot = self._watch, self._watch.snapshot()
         units, vessels, is_own = words.Units(watch.planar), snapshot.vessels, snapshot.is_own
         faults = {name: watch.faults.get(name) for name in (*watch.faults, *snapshot.faults)}
+        for own in vessels[is_own & (vessels["doubt"] > 0)]:
+            faults["own_lost" if "own_lost" in faults else "own_doubted"] = why_doubted(own, watch.planar)
         if not (faults or (len(vessels) if watch.every_pair else is_own.any())):
             faults["waiting"] = None
         counts = Counter(snapshot.status[~is_own].tolist())

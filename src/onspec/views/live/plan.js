@@ -8,7 +8,7 @@ export function palette() {
   return Object.fromEntries(COLOURS.map((name) => [name, style.getPropertyValue(`--${name}`)]));
 }
 
-const isDanger = (status) => status === "encounter" || status === "alarm";
+const isDanger = (status) => ["distress", "encounter", "alarm"].includes(status);
 const colourOf = (status, colours) =>
   isDanger(status) ? colours.danger : { clear: colours.clear, own: colours.ink }[status] ?? colours.doubt;
 

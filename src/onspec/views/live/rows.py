@@ -7,10 +7,12 @@ import numpy as np
 
 from onspec._arrays import Floats, Ints
 from onspec.maritime.rules.duties import GIVES_WAY
+from onspec.maritime.traffic.beacons import describe_beacon
 from onspec.maritime.traffic.fleet import Records
 from onspec.maritime.traffic.live.watch import Watch
 from onspec.maritime.traffic.looks import take_looks
 from onspec.maritime.traffic.status import Snapshot
+from onspec.maritime.traffic.track_check import why_doubted
 from onspec.maritime.traffic.urgency import by_urgency
 from onspec.views.live import words
 from onspec.views.replay_text import risk
@@ -39,6 +41,7 @@ class TargetRows:
         rows = [self._row(index) for index in listed.tolist()]
         self._add_sets(rows, listed, ahead)
         self._add_looks([rows[at] for at in np.flatnonzero(looks >= 0)], looks[looks >= 0])
+        self._add_doubts(rows, listed)
         rest = np.setdiff1d(np.flatnonzero(~self._is_own), listed)
         marks = zip(
             self._snapshot.status[rest].tolist(), *self._states[rest].round(2).T.tolist(), strict=True
@@ -64,6 +67,17 @@ class TargetRows:
             "role": "was in an encounter" if interrupted else "",
             "robustness": None,
         } | dict.fromkeys(("ego", "range", "bearing", "cpa", "tcpa", "epsilon"), "")
+
+    def _add_doubts(self, rows: list[Row], listed: Ints) -> None:
+        """Say why a vessel is not believed, and let a beacon sound until it is acknowledged."""
+        vessels = self._snapshot.vessels
+        for at in np.flatnonzero(vessels["doubt"][listed] | vessels["distress"][listed]):
+            row, vessel = rows[at], vessels[listed[at]]
+            if vessel["distress"]:
+                row["role"], row["alarm"] = describe_beacon(vessel), f"{row['id']} {vessel['status']}"
+            else:
+                row["role"] = f"{row['role']}, in doubt" if row["role"] else "reports in doubt"
+                row["motion"] = why_doubted(vessel, self._watch.planar)
 
     def _add_sets(self, rows: list[Row], listed: Ints, ahead: Floats) -> None:
         given = {name: self._seen[name][listed] for name in ("other", "age", "speed", "behaviour")}

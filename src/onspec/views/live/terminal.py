@@ -7,6 +7,7 @@ from onspec.views.live.picture import Picture
 # The alternate screen, without a cursor; and back.
 ENTER, LEAVE = "\x1b[?1049h\x1b[?25l", "\x1b[0m\x1b[?25h\x1b[?1049l"
 _STYLES = {"fault": "1;97;41", "encounter": "1;31", "alarm": "1;31", "head": "1", "clear": "0", "note": "2"}
+_STYLES["distress"] = _STYLES["alarm"]
 _DOUBT = "33"
 _MOST_EVENTS = 4
 _WIDEST_CELL = 31

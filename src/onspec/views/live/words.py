@@ -11,7 +11,7 @@ from onspec.views.replay_text import span
 _EVENTS = {
     "link_lost": "No data",
     "feed_lost": "Feed dead: no position has been reported for too long",
-    "own_lost": "Own position lost, so no target can be assessed",
+    "own_lost": "Own position lost, so no target is clear",
     "clock_lost": "The feed's clock cannot be trusted",
     "lines_lost": "Reports are being lost",
     "overflow": f"More than {MAX_TARGETS:,} targets: new ones are NOT monitored",
@@ -23,7 +23,7 @@ _EVENTS = {
     "end": "Encounter over",
     "lost": "LOST in an encounter",
     "open": "Encounter still under way",
-    "dropped": "No longer followed, now that there is an own ship",
+    "dropped": "No longer followed as a pair",
     "stale": "Stale, not clear",
     "unknown": "A speed is missing, so not clear",
     "doubted": "Reports in doubt, so not clear",
@@ -49,6 +49,7 @@ _EVENTS = {
     "recording_back": "Recording again",
 }
 _STATUSES = {
+    "distress": "in distress",
     "encounter": "in an encounter",
     "alarm": "with an alarm",
     **{status: status for status in ("lost", "stale", "unknown")},
