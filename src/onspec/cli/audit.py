@@ -9,13 +9,14 @@ import typer
 
 from onspec.cli.options import AsJson, Columns, Dates, Decimal, Encoding, Report, Scheduler, Seed
 from onspec.cli.output import print_json, print_table, progress, say, warn
-from onspec.cli.traffic import OwnShip, RulesSource, Tubes
+from onspec.cli.traffic import Epsilon, OwnShip, RulesSource, Tubes
 
 
 def audit(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="AIS logs or tables.")],
     own: OwnShip = None,
     tubes: Tubes = None,
+    epsilon: Epsilon = None,
     rules: RulesSource = None,
     seed: Seed = 0,
     column: Columns = None,
@@ -33,7 +34,8 @@ def audit(
     from onspec.maritime.traffic.run import bank_and_rules, workers_for
 
     spare_inputs(report, [*files, tubes] if tubes else files)
-    options, setup = TableOptions.from_flags(column, dates, encoding, decimal), bank_and_rules(tubes, rules)
+    options = TableOptions.from_flags(column, dates, encoding, decimal)
+    setup = bank_and_rules(tubes, rules, epsilon=epsilon)
     with workers_for(files, scheduler) as executor:
         found = audit_files(files, options, own, *setup, seed, executor, partial(progress, "Auditing"))
 
@@ -51,6 +53,7 @@ def _print_text(figures: Mapping[str, Any]) -> None:
 
     for headline, rows in (
         (text.verdict(figures), text.coverage_table(figures)),
+        *([(text.widened_headline(figures), text.speed_table(figures))] if figures["by_speed"] else []),
         (text.alarm_headline(figures), text.alarm_table(figures)),
     ):
         say(headline)

@@ -12,15 +12,27 @@ from onspec.cli.output import print_json, print_table, progress, say, warn
 if TYPE_CHECKING:
     from onspec.maritime.rules.bank import TubeBank
 
-_GROUPS = {"under_way": "under way", "all": "all, moored too", "unknown_behaviour": "under way, no history"}
+_GROUPS = {
+    "under_way": "under way",
+    "all": "all, moored too",
+    "basic_behaviour": "under way, three features",
+    "all_basic_behaviour": "all, three features",
+    "unknown_behaviour": "under way, no history",
+    "all_unknown_behaviour": "all, no history",
+}
+_GUARANTEES = {None: "given", "too_few_vessels": "none: too few", "too_many_misses": "none: too many misses"}
+_AS_JSON = ("target_epsilon", "training", "holdout", "by_speed", "other_epsilons")
 
 
 def learn(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="AIS logs or tables.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="BANK", help="Where to save the bank.")],
     epsilon: Annotated[
-        float | None,
-        typer.Option(help="The miss probability to aim at. Default: 0.1, or as near as the vessels allow."),
+        list[float] | None,
+        typer.Option(
+            help="The miss probability to aim at. Default: 0.1, or as near as the vessels allow. "
+            "Repeat it for a bank that offers several; the first is its own."
+        ),
     ] = None,
     beta: Beta = 0.05,
     ahead: Annotated[
@@ -45,7 +57,7 @@ def learn(
     from onspec.maritime.traffic.run import workers_for
 
     spare_inputs(output, files)
-    request = Request(epsilon, beta, ahead, seed, credit or ())
+    request = Request(epsilon or None, beta, ahead, seed, credit or ())
     options = TableOptions.from_flags(column, dates, encoding, decimal)
     with workers_for(files, scheduler) as executor:
         bank, ledger = learn_files(files, options, request, executor, partial(progress, "Learning"))
@@ -54,8 +66,8 @@ def learn(
     for sentence in ledger.remarks() + _shortcomings(bank):
         warn(sentence)
     if as_json:
-        figures = {name: bank.provenance[name] for name in ("target_epsilon", "training", "holdout")}
-        promise = {"epsilon": bank.epsilon, "beta": bank.beta, "edges": bank.edges}
+        figures = {name: bank.provenance[name] for name in _AS_JSON}
+        promise = {"epsilon": bank.epsilon, "epsilons": bank.epsilons, "beta": bank.beta, "edges": bank.edges}
         print_json({"output": str(output), **promise, **figures, "summary": ledger.summary()})
     else:
         _print_text(bank, output)
@@ -64,12 +76,12 @@ def learn(
 def _shortcomings(bank: "TubeBank") -> list[str]:
     from onspec.reach.display import rounded_up
 
-    sentences, target = [], bank.provenance["target_epsilon"]
-    if bank.epsilon is not None and bank.epsilon > target:
-        sentences.append(
-            f"The held-out vessels certify epsilon {rounded_up(bank.epsilon)}, not the {target:g} aimed at. "
-            "Recordings of more vessels would come nearer."
-        )
+    sentences = [
+        f"The held-out vessels certify epsilon {rounded_up(offer['epsilon'])}, not the "
+        f"{offer['target_epsilon']:g} aimed at. Recordings of more vessels would come nearer."
+        for offer in (bank.provenance, *bank.provenance["other_epsilons"])
+        if offer["epsilon"] > offer["target_epsilon"]
+    ]
     if bank.edges[0] > 0:
         sentences.append("Too few vessels were stopped to learn their tube, so they will have no guarantee.")
     return sentences
@@ -95,4 +107,17 @@ def _print_text(bank: "TubeBank", output: Path) -> None:
         )
     print_table(("held out", "vessels", "misses", "epsilon", "half-width at 60 s"), rows)
     say()
+    classes = [
+        (
+            "{:g}–{:g}".format(*row["speeds"]),
+            f"{row['vessels']:,}",
+            row["misses"],
+            _GUARANTEES[row["withheld"]],
+        )
+        for row in made["by_speed"]
+    ]
+    print_table(("speed, m/s", "vessels", "misses", "guarantee"), classes)
+    say()
+    if len(bank.epsilons) > 1:
+        say(f"With --epsilon it offers {', '.join(map(rounded_up, bank.epsilons))}.")
     say(guarantee(bank))

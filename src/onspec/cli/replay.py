@@ -10,7 +10,7 @@ import typer
 
 from onspec.cli.options import AsJson, Columns, Dates, Decimal, Encoding, Report, Scheduler
 from onspec.cli.output import json_line, print_table, progress, say, warn
-from onspec.cli.traffic import OwnShip, RulesSource, Tubes, UnderSail
+from onspec.cli.traffic import Epsilon, OwnShip, RulesSource, Tubes, UnderSail
 
 if TYPE_CHECKING:
     from onspec.maritime.traffic.replay import Replay
@@ -23,6 +23,7 @@ def replay(
     ],
     own: OwnShip = None,
     tubes: Tubes = None,
+    epsilon: Epsilon = None,
     rules: RulesSource = None,
     under_sail: UnderSail = False,
     column: Columns = None,
@@ -42,10 +43,11 @@ def replay(
 
     options = TableOptions.from_flags(column, dates, encoding, decimal)
     spare_inputs(report, [*files, *(path for path in (tubes, rules) if path)])
-    bank, chosen = bank_and_rules(tubes, rules, under_sail)
+    bank, chosen = bank_and_rules(tubes, rules, under_sail, epsilon)
     with workers_for(files, scheduler) as executor:
+        shown = partial(progress, "Replaying")
         found = replay_files(
-            files, options, own, tubes and bank, chosen, executor, partial(progress, "Replaying")
+            files, options, own, bank, chosen, executor, shown, local_states=tubes is not None
         )
 
     account = Account(found)

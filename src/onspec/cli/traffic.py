@@ -19,6 +19,14 @@ UnderSail = Annotated[
 Tubes = Annotated[
     Path | None, typer.Option("--tubes", metavar="BANK", help="A tube bank, in place of the default one.")
 ]
+Epsilon = Annotated[
+    float | None,
+    typer.Option(
+        "--epsilon",
+        metavar="P",
+        help="Use the bank's sets for this epsilon, or the next smaller.",
+    ),
+]
 RulesSource = Annotated[
     str | None,
     typer.Option(

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from onspec.cli.traffic import KeepOutFile, OwnShip, RulesSource, Tubes, UnderSail
+from onspec.cli.traffic import Epsilon, KeepOutFile, OwnShip, RulesSource, Tubes, UnderSail
 from onspec.errors import OnspecError
 
 
@@ -23,6 +23,7 @@ def watch(
     ],
     own: OwnShip = None,
     tubes: Tubes = None,
+    epsilon: Epsilon = None,
     rules: RulesSource = None,
     under_sail: UnderSail = False,
     speed: Annotated[
@@ -78,7 +79,7 @@ def watch(
                 raise OnspecError('The page needs an extra: pip install "onspec[live]"') from None
             page = Page(host := web_host or "127.0.0.1")
             address = stack.enter_context(serve(page, host, web_port))
-        setup = bank_and_rules(tubes, rules, under_sail)
+        setup = bank_and_rules(tubes, rules, under_sail, epsilon)
         watcher = Watch(*setup, parse_own(own))
         orders = parse_orders(length, turn_rate, goal, keep_out)
         pilot = Pilot(watcher, orders) if advise or any(orders) else None

@@ -18,6 +18,7 @@ from onspec.maritime.traffic.live.outlet import Outlet
 from onspec.maritime.traffic.live.pilot import Pilot
 from onspec.maritime.traffic.live.watch import Told, Watch, rehearsed
 from onspec.maritime.traffic.run import check_tubes_suit
+from onspec.views.coverage_text import coverage_notes
 from onspec.views.live import terminal, words
 from onspec.views.live.picture import Painter
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from onspec.views.live.server import Page
 
 _FRAME = 0.5  # between two pictures (s)
+_COVERAGE_EVERY = 60.0  # s
 _MOST_WAITING = 20_000  # events that nobody reads
 _FAREWELL = 1.0  # how long a blocked output may put off the end, once that is wanted (s)
 
@@ -55,6 +57,7 @@ class Loop:
         self._out, self._err = Outlet(sys.stdout, _MOST_WAITING), Outlet(sys.stderr, _MOST_WAITING)
         self._painter = Painter(watch, f"{source.name}, page at {address}" if address else source.name, pilot)
         self._paint_at, self._dropped = 0.0, 0
+        self._coverage_at = time.monotonic() + _COVERAGE_EVERY
 
     def run(self, stopped: Callable[[], bool]) -> None:
         address = self._address
@@ -82,6 +85,10 @@ class Loop:
         self._tell(events)
         if self._pilot:  # only now, so that no alarm waits for a search
             self._tell(self._pilot.update())
+        if self._as_json and time.monotonic() >= self._coverage_at:
+            self._coverage_at = time.monotonic() + _COVERAGE_EVERY
+            if adapted := self._watch.monitor.adapted():
+                self._out.put(json_line(self._watch.notice("coverage", **adapted)) + "\n")
         if (self._page or self._table) and time.monotonic() >= self._paint_at:
             self._paint()
             self._paint_at = time.monotonic() + _FRAME - POLL / 10
@@ -120,7 +127,8 @@ class Loop:
             )
         ledger = self._watch.feed.ledger
         self._say(f"No longer watching. There were {ledger.reports:,} reports of {ledger.vessels:,} vessels.")
-        for remark in (*ledger.remarks(), guarantee(self._watch.monitor.pairs.bank)):
+        monitor = self._watch.monitor
+        for remark in (*ledger.remarks(), *coverage_notes(monitor.adapted()), guarantee(monitor.pairs.bank)):
             self._say(remark)
         self._err.drain(_FAREWELL)
 

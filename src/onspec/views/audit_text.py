@@ -45,6 +45,15 @@ def verdict(figures: Figures) -> str:
     )
 
 
+def widened_headline(figures: Figures) -> str:
+    return (
+        "The monitor widens the sets that miss. So widened, they held "
+        f"{_percent(figures['adapted']['coverage'])}. By the speed at a window's start:"
+        if figures["coverage"] is not None
+        else "By the speed at a window's start:"
+    )
+
+
 def coverage_table(figures: Figures) -> list[dict[str, str]]:
     return [
         {
@@ -55,10 +64,31 @@ def coverage_table(figures: Figures) -> list[dict[str, str]]:
                 *(100 * p for p in group["coverage_interval"])
             ),
             "epsilon is": "(no test)" if name.startswith("learned") else group["agreement"],
-            "half-width at 60 s": f"{group['cross_track_half_width']:,.0f} m",
+            **_widths(group),
         }
         for name, group in groups(figures).items()
     ]
+
+
+def speed_table(figures: Figures) -> list[dict[str, str]]:
+    return [
+        {
+            "speed, m/s": "{:g}–{:g}".format(*group["speeds"]),
+            "vessels": f"{group['vessels']:,}",
+            "coverage": _percent(group["coverage"]),
+            "epsilon is": group["agreement"] if group["guaranteed"] else "not claimed",
+            **_widths(group),
+        }
+        for group in figures["by_speed"]
+    ]
+
+
+def _widths(group: Figures) -> dict[str, str]:
+    adapted = group["adapted"]
+    return {
+        "half-width at 60 s": f"{group['cross_track_half_width']:,.0f} m",
+        "widened": f"{_percent(adapted['coverage'])}, {adapted['cross_track_half_width']:,.0f} m",
+    }
 
 
 def alarm_headline(figures: Figures) -> str:

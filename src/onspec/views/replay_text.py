@@ -13,13 +13,14 @@ from onspec.maritime.rules.rules import NAUTICAL_MILE, Rules
 from onspec.maritime.traffic.events import OUTCOMES, Event, also_possible, clock, guarantee
 from onspec.maritime.traffic.monitor import MAX_TARGETS
 from onspec.maritime.traffic.replay import Replay
+from onspec.views.coverage_text import coverage_notes
 
 MOST_ROWS = 500
 _MOST_TIMES = 3
 _WHOSE = {"own": "of the own ship", "all": "seen from each side"}
 _COUNTS = {
     "unknown_speed": "Reports with no speed: {:,}. Their vessels were not clear, and alarm by their tracks.",
-    "outside_bands": "Reports with a speed outside every band of the tubes, and so with no guarantee: {:,}.",
+    "outside_bands": "Reports with a speed for which the tubes have no guarantee: {:,}.",
     "refused": f"Reports NOT monitored, since {MAX_TARGETS:,} vessels were being followed already: {{:,}}.",
     "went_stale": "Times that a vessel went unheard for longer than its tube lasts (stale, not clear): {:,}.",
 }
@@ -131,7 +132,7 @@ class Account:
                 "Robustness is that of the moment when its upper bound peaked: an upper bound above 0 means "
                 "that the kind is possible, a lower bound above 0 that it is certain within the tube."
             )
-        return [*notes, guarantee(self.replay.bank)]
+        return [*notes, *coverage_notes(self.replay.adapted), guarantee(self.replay.bank)]
 
     def warnings(self) -> list[str]:
         warnings = self.traffic.ledger.remarks()

@@ -3,7 +3,7 @@ import pytest
 from fleets import track
 
 from onspec import OnspecError
-from onspec.maritime.learning.behaviour import new_states, observe, recent_behaviour
+from onspec.maritime.learning.behaviour import Fixes, History, recent_behaviour
 
 
 def circling(times, radius=500.0, speed=5.0):
@@ -51,8 +51,34 @@ def test_the_earth_and_the_plane_agree_across_180_degrees():
     times = np.arange(0.0, 900, 10)
     x, y, _, vx, vy = circling(times).T
     r = track(times, x + 1j * y, vx + 1j * vy, origin=(-17.0, 180.0))
-    seen = observe(new_states(1), 0 * r.vessel, r.time, r.lat, r.lon, r.speed, r.course, False)
-    assert seen == pytest.approx(recent_behaviour(times, circling(times)), rel=0.001)
+    seen = History().observe(0 * r.vessel, Fixes(*(getattr(r, name) for name in Fixes._fields)), False)
+    expected = recent_behaviour(times, circling(times), headings=np.nan)
+    assert seen == pytest.approx(expected, rel=0.001, abs=1e-5)
+
+
+def test_headings_add_features_and_leave_the_first_three_as_they_are():
+    times = np.arange(0.0, 6000, 10)
+    states = circling(times)
+    full, acceleration = recent_behaviour(times, states, headings=states[:, 2]), 5**2 / 500
+    assert (full[:, :3] == recent_behaviour(times, states)).all()
+    expected = [acceleration, acceleration, 0, 5 / 500, acceleration, 0, 0, 1, 1, 1, 1]
+    assert full[-1, 3:] == pytest.approx(expected, abs=3e-4)
+
+
+def test_a_vessel_that_brakes_is_slowing_down_and_below_her_usual_pace():
+    times = np.arange(0.0, 300, 10)
+    states = np.zeros((len(times), 5))
+    states[:, 0], states[:, 3] = 8 * times - 0.01 * times**2, 8 - 0.02 * times
+    *_, turning, speeding_up, slowing_down, usual_pace, _, has_heading, _ = recent_behaviour(
+        times, states, headings=np.nan
+    )[-1]
+    assert (turning, speeding_up, slowing_down, has_heading) == pytest.approx((0, 0, 0.02, 0), abs=1e-4)
+    assert usual_pace > 1.5
+
+
+def test_headings_of_another_length_are_refused():
+    with pytest.raises(OnspecError, match="one for each of the 2 times"):
+        recent_behaviour([0, 1], np.zeros((2, 5)), headings=[0, 0, 0])
 
 
 @pytest.mark.parametrize("times", [[1, 0], [0, np.nan], [0]])

@@ -6,13 +6,16 @@ from fleets import fleet
 from scipy.stats import beta as beta_distribution
 
 from onspec import OnspecError
-from onspec.maritime import EncounterMonitor, Rules
+from onspec.maritime import EncounterMonitor, Rules, TubeBank
+from onspec.maritime.learning.certify import certify
 from onspec.maritime.learning.coverage import contained, half_widths, in_bands, measure
 from onspec.maritime.learning.learn import Request, draw_windows, learn_bank, was_learned_from
 from onspec.maritime.learning.windows import first_of_each
+from onspec.maritime.traffic.events import guarantee
 from onspec.reach.subjects import is_held_out
 
 IDS = 200_000_000 + np.arange(400)
+AIMS = (0.2, 0.1, 0.4)
 
 
 def learned(reports, **request):
@@ -22,7 +25,7 @@ def learned(reports, **request):
 
 @pytest.fixture(scope="module")
 def bank():
-    return learned(fleet(400), epsilon=0.2)
+    return learned(fleet(400), epsilon=AIMS)
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +45,9 @@ def test_the_certificate_counts_one_window_of_each_held_out_vessel(bank):
     moving = np.unique(reports.vessel[reports.speed > 0])
     assert tried["all"]["trials"] == is_held_out(IDS, 0).sum()
     assert tried["under_way"]["trials"] == is_held_out(moving, 0).sum()
-    bounds = [beta_distribution.isf(0.05, g["misses"] + 1, g["trials"] - g["misses"]) for g in tried.values()]
+    bounds = [
+        beta_distribution.isf(0.025, g["misses"] + 1, g["trials"] - g["misses"]) for g in tried.values()
+    ]
     assert bank.epsilon == pytest.approx(max(bounds))
 
 
@@ -52,8 +57,8 @@ def test_held_out_vessels_change_the_certificate_and_nothing_else(bank):
     motion = {
         n: np.where(held_out, getattr(wild, n), getattr(calm, n)) for n in ("lat", "lon", "speed", "course")
     }
-    other = learned(replace(calm, **motion), epsilon=0.2)
-    assert other.sizing == bank.sizing
+    other = learned(replace(calm, **motion), epsilon=AIMS)
+    assert (other.sizing.networks, other.sizing.margins) == (bank.sizing.networks, bank.sizing.margins)
     assert all((a.shapes == b.shapes).all() for a, b in zip(other.tubes, bank.tubes, strict=True))
     assert other.epsilon > bank.epsilon + 0.1
 
@@ -71,10 +76,60 @@ def test_quiet_vessels_get_narrow_tubes_and_lively_ones_are_still_held(bank, str
     assert min(contained(bank, quiet).mean(), contained(bank, lively).mean()) > 0.75
 
 
-def test_the_guarantee_also_holds_when_no_behaviour_is_given(bank, strangers):
+@pytest.mark.parametrize("known", [0, 3])
+def test_the_guarantee_also_holds_when_less_of_the_behaviour_is_given(bank, strangers, known):
     strangers = strangers.copy()
-    strangers["behaviour"] = np.nan
+    strangers["behaviour"][:, known:] = np.nan
     assert 1 - bank.epsilon <= measure(bank, strangers).coverage < 0.99
+
+
+def test_each_epsilon_on_offer_holds_and_they_share_beta(bank, strangers, tmp_path):
+    bank.save(tmp_path / "bank.json")
+    loaded = TubeBank.load(tmp_path / "bank.json")
+    assert loaded.epsilons == bank.epsilons
+    offered = [loaded.with_epsilon(epsilon) for epsilon in loaded.epsilons]
+    found = [measure(each, strangers) for each in offered]
+    assert all(1 - each.epsilon <= f.coverage for each, f in zip(offered, found, strict=True))
+    widths = [f.cross_track_half_width for f in found]
+    assert widths[0] > widths[1] > widths[2]
+    tried = [bank.provenance, *bank.provenance["other_epsilons"]]
+    assert sum(offer["holdout"]["all"]["beta"] for offer in tried) == pytest.approx(bank.beta)
+
+
+def test_an_epsilon_between_two_offers_gets_the_safer_and_one_below_all_is_refused(bank):
+    least, middle, _ = bank.epsilons
+    assert bank.with_epsilon(middle - 1e-6).epsilon == least
+    assert bank.with_epsilon(least).with_epsilon(middle).sizing == bank.sizing
+    with pytest.raises(OnspecError, match="they offer"):
+        bank.with_epsilon(least - 1e-6)
+
+
+def test_a_speed_that_few_vessels_sailed_at_has_no_guarantee(bank):
+    classes = {tuple(row["speeds"]): row for row in bank.provenance["by_speed"]}
+    assert (classes[0.5, 1.5]["withheld"], classes[3, 6]["withheld"]) == ("too_few_vessels", None)
+    monitor = EncounterMonitor(bank, Rules.open_sea())
+    verdicts = monitor.assess([0, 0, 0, 5, 0], [[900, 0, 0, speed, 0] for speed in (0, 1, 5)])
+    assert verdicts.guaranteed.tolist() == [True, False, True]
+    assert np.isfinite(verdicts["head_on"].upper).all()
+    assert "no guarantee at speeds of 0.5–3 or 10–26 m/s" in guarantee(bank)
+
+
+def test_a_speed_at_which_the_holdout_contradicts_epsilon_has_no_guarantee(bank):
+    any_time, under_way = (w[is_held_out(w["vessel"], 0)] for w in draw_windows([fleet(400)], Request()))
+    under_way["departure"][under_way["speed"] > 6] *= 3
+    offer, counts = certify(bank, any_time, under_way, aim=0.2, beta=0.05, share=1.0)
+    assert [row["speeds"] for row in counts["by_speed"] if row["withheld"] == "too_many_misses"] == [[6, 10]]
+    assert (6, 10) in offer.withheld
+
+
+def test_a_small_holdout_still_gives_a_guarantee_at_its_commonest_speeds():
+    bank = learned(fleet(40, moored=0))
+    assert [row["speeds"] for row in bank.provenance["by_speed"] if not row["withheld"]] == [[3, 6], [6, 10]]
+
+
+def test_spent_vessels_take_no_part_in_the_certificate():
+    tried = learned(fleet(100), spent=IDS[:50]).provenance["holdout"]
+    assert tried["all"]["trials"] == is_held_out(IDS[50:100], 0).sum()
 
 
 def test_the_bank_knows_the_vessels_that_it_was_fitted_to(bank):

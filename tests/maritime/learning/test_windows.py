@@ -12,11 +12,16 @@ from onspec.maritime.learning.default_bank import default_bank
 from onspec.maritime.learning.hindsight import FIX_TIME, stretches
 from onspec.maritime.learning.learn import Request, draw_windows
 from onspec.maritime.learning.windows import can_be_judged, first_of_each, ticks, windows_at
+from onspec.maritime.rules.sizing import Network, Sizing
 from onspec.maritime.traffic.monitor import TrafficMonitor
+from onspec.maritime.traffic.self_check import SelfCheck
+from onspec.reach.certificate import Certificate
+
+UNSIZED = Sizing((Network(0.0, ((1.0, 2.0),), ((0.0,) * 5,) * 2, ()),), (1.0,))
 
 
 def whole(reports):
-    (stretch,) = stretches([reports], 60)
+    (stretch,) = stretches([reports], 60, SelfCheck(default_bank()))
     return stretch
 
 
@@ -57,9 +62,10 @@ def test_leaving_the_tube_between_two_steps_is_a_miss():
 def test_interpolation_alone_never_makes_a_hit():
     time = np.append(np.arange(0, 301, 10), 490)
     found = window(track(time, 5.0 * time + np.where(time > 300, 70j, 0), 5.0), 300)
-    assert not contained(sea_bank(), found).any()
+    bank = replace(sea_bank(), sizing=UNSIZED, certificate=Certificate(0.1, 0.05), ahead=60)
+    assert not contained(bank, found).any()
     found["departure"][:, -1] = 0
-    assert contained(sea_bank(), found).all()
+    assert contained(bank, found).all()
 
 
 def test_a_vessel_that_falls_silent_is_not_judged():
@@ -76,11 +82,12 @@ def test_with_no_course_only_the_distance_sailed_counts():
 
 def test_what_is_certified_is_what_the_traffic_monitor_uses():
     """The same reports, ages and behaviour; and wherever a window is a hit, the bounds hold the truth."""
-    reports, batches = fleet(24, seed=1, wildness=6, spread=2500, moored=0), []
+    reports, batches = fleet(24, seed=1, wildness=25, spread=2500, moored=0), []
     TrafficMonitor(default_bank(), Rules.open_sea(), own="all", observer=batches.append).feed(reports)
     stretch, hits, escapes = whole(reports), 0, 0
     usable = set(zip(*(column.tolist() for column in ticks(stretch)), strict=True))
-    for looks in (looks for looks in batches if 0 < looks.time[0] - START < 200):
+    for batch in batches:
+        looks = batch.only(np.flatnonzero(abs(batch.time - START - 100) < 100))
         ahead, inside, paths = looks.monitor.times, True, []
         for who in looks.ego, looks.other:
             rows = stretch.rows(who["vessel"], who["fix_time"])
@@ -104,7 +111,7 @@ def test_what_is_certified_is_what_the_traffic_monitor_uses():
 def test_a_hit_lies_inside_the_tube_itself():
     bank = default_bank()
     _, drawn = draw_windows([fleet(40, wildness=8)], Request())
-    tube, scales = bank.tubes[1], bank.sizing.scales(drawn["speed"], drawn["behaviour"])[:, [0, 0, 1, 2, 2]]
+    tube, scales = bank.tubes[1], bank.sizing.scales(drawn["speed"], drawn["behaviour"])
     runs = np.zeros((len(drawn), len(tube.times), 2, 5))
     for cell in range(8):
         steps = (drawn["elapsed"][:, cell] / 10).astype(int)

@@ -1,17 +1,24 @@
 """Which windows a learned bank's tubes hold, how wide they are there, and what that says of epsilon."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from onspec._arrays import Bools, Floats
-from onspec.maritime.learning.widths import BLOCK_OF
-from onspec.maritime.learning.windows import STEP, Windows
-from onspec.maritime.rules.bank import TubeBank
+from onspec._arrays import Bools, Floats, Ints
+from onspec._kernel import inlined, kernel
+from onspec.maritime.learning.hindsight import STOPPED
+from onspec.maritime.learning.windows import FASTEST, STEP, Singles, Windows, is_learnable
+from onspec.maritime.rules.bank import TubeBank, is_upright
+from onspec.maritime.rules.sizing import BASIC, FEATURES, WIDENING
+from onspec.maritime.rules.table import STATE
 from onspec.reach.certificate import rate_interval
 from onspec.reach.subjects import equal_weights
 
 CONFIDENCE = 0.95
+BLOCKS = (("x", "y"), ("psi",), ("vx", "vy"))
+_AXES_OF_BLOCK = ((0, 2), (2, 3), (3, 5))
+SPEED_CLASSES = tuple(pairwise((0.0, STOPPED, 1.5, 3.0, 6.0, 10.0, 15.0, FASTEST)))  # m/s
 
 
 @dataclass(frozen=True)
@@ -25,26 +32,58 @@ class Coverage:
     cross_track_half_width: float | None = None
 
 
+def is_learned(bank: TubeBank) -> bool:
+    """Whether the bank has the form that `learn` gives it, which all that follows relies on."""
+    if bank.sizing is None or not is_learnable(bank.ahead or 0.0):
+        return False
+    return len(bank.sizing.networks[0].limits) - 1 in (BASIC, FEATURES) and all(
+        (tube.departure, tube.names, tube.blocks) == (True, STATE, BLOCKS)
+        and is_upright(tube)
+        and np.diagonal(tube.shapes, axis1=1, axis2=2).all()
+        and not tube.centers.any()
+        and np.array_equal(tube.times, STEP * np.arange(len(tube.times)))
+        for tube in bank.tubes
+    )
+
+
+def unscaled_widths(bank: TubeBank) -> Floats:
+    """Half-widths (bands, steps, 5) before the sizing. A short tube's last set is repeated."""
+    steps = np.arange(max(len(tube.times) for tube in bank.tubes))
+    squares = [np.diagonal(tube.shapes, axis1=1, axis2=2).take(steps, 0, mode="clip") for tube in bank.tubes]
+    return np.sqrt(np.array(squares))
+
+
+def bands_and_scales(bank: TubeBank, speed: Floats, behaviour: Floats) -> tuple[Ints, Floats]:
+    """The tube (n,) that a monitor takes, the nearest if none is certified, and its scales (n, 5)."""
+    assert bank.sizing
+    return np.searchsorted(bank.edges[1:-1], speed, side="right"), bank.sizing.scales(speed, behaviour)
+
+
 def widths_at(bank: TubeBank, windows: Windows, elapsed: Floats) -> Floats:
     """Half-widths (n, cells, 5) of the sets that cover `elapsed` (n, cells), or of the tube's last."""
-    widths, bands = np.full((*elapsed.shape, 5), np.nan), bank.band(windows["speed"])
-    for band, tube in enumerate(bank.tubes):
-        steps = np.minimum(np.ceil(elapsed[bands == band] / STEP).astype(int), len(tube.times) - 1)
-        widths[bands == band] = np.sqrt(np.diagonal(tube.shapes, axis1=1, axis2=2))[steps]
-    if bank.sizing:
-        widths *= bank.sizing.scales(windows["speed"], windows["behaviour"])[:, None, BLOCK_OF]
-    return widths
+    widths = unscaled_widths(bank)
+    bands, scales = bands_and_scales(bank, windows["speed"], windows["behaviour"])
+    steps = np.minimum(np.ceil(elapsed / STEP).astype(int), widths.shape[1] - 1)
+    return np.asarray(widths[bands[:, None], steps] * scales[:, None])
 
 
 def in_bands(bank: TubeBank, windows: Windows) -> Windows:
-    """The windows for which the bank promises anything."""
-    return windows[bank.band(windows["speed"]) >= 0]
+    """The windows that the bank has a tube for. Its epsilon pools them, whatever it withholds."""
+    return windows[(bank.edges[0] <= windows["speed"]) & (windows["speed"] <= bank.edges[-1])]
+
+
+def unwidened(windows: Windows) -> Windows:
+    """The windows with the sets that were certified."""
+    plain = windows.copy()
+    plain["behaviour"][:, WIDENING] = 1.0
+    return plain
 
 
 def contained(bank: TubeBank, windows: Windows) -> Bools:
     """Whether position, heading and velocity all stayed inside, through the whole window."""
-    x, y, psi, vx, vy = ((windows["departure"] / widths_at(bank, windows, windows["elapsed"])) ** 2).T
-    return np.asarray(((x + y <= 1) & (psi <= 1) & (vx + vy <= 1)).all(axis=0))
+    bands, scales = bands_and_scales(bank, windows["speed"], windows["behaviour"])
+    cells = windows["elapsed"].copy(), windows["departure"].copy()
+    return levels(*cells, unscaled_widths(bank), bands, scales)[0] <= 1
 
 
 def half_widths(bank: TubeBank, windows: Windows) -> Floats:
@@ -54,7 +93,6 @@ def half_widths(bank: TubeBank, windows: Windows) -> Floats:
 
 def measure(bank: TubeBank, windows: Windows) -> Coverage:
     """The interval is Clopper-Pearson's with each vessel as one trial, however many windows it has."""
-    windows = in_bands(bank, windows)
     if not (vessels := len(np.unique(windows["vessel"]))):
         return Coverage(0)
     weights, inside = equal_weights(windows["vessel"]), contained(bank, windows)
@@ -64,3 +102,50 @@ def measure(bank: TubeBank, windows: Windows) -> Coverage:
     agreement = "confirmed" if lower >= promised else "consistent" if upper >= promised else "contradicted"
     width = float(np.quantile(half_widths(bank, windows), 0.5, weights=weights, method="inverted_cdf"))
     return Coverage(vessels, hits / (hits + misses), (lower, upper), agreement, width)
+
+
+def by_speed(any_time: Windows, under_way: Windows) -> dict[tuple[float, float], Windows]:
+    """The windows of each class of speed: the stopped ones from the first draw, the rest from the second."""
+    draws = [any_time] + [under_way] * (len(SPEED_CLASSES) - 1)
+    edges = [low for low, _ in SPEED_CLASSES[1:]]
+    return {
+        speeds: windows[np.searchsorted(edges, windows["speed"], side="right") == k]
+        for k, (speeds, windows) in enumerate(zip(SPEED_CLASSES, draws, strict=True))
+    }
+
+
+@inlined
+def _square(cells: Singles, cell: int, widths: Floats, step: int, scales: Floats, axis: int) -> float:
+    return float((cells[cell, axis] / (widths[step, axis] * scales[axis])) ** 2)
+
+
+@inlined
+def level_of(elapsed: Singles, cells: Singles, widths: Floats, scales: Floats) -> tuple[float, int, int, int]:
+    """The square of the factor that one window's tube lacks; and in which cell, step and block it does.
+
+    widths: (steps, 5), unscaled.
+    """
+    worst = -1.0, 0, 0, 0
+    for cell in range(len(cells)):
+        step = min(int(elapsed[cell] / STEP), len(widths) - 1)
+        for block, (first, stop) in enumerate(_AXES_OF_BLOCK):
+            level = _square(cells, cell, widths, step, scales, first)
+            if stop > first + 1:
+                level += _square(cells, cell, widths, step, scales, first + 1)
+            if level > worst[0]:
+                worst = level, cell, step, block
+    return worst
+
+
+@kernel
+def levels(
+    elapsed: Singles, departure: Singles, widths: Floats, bands: Ints, scales: Floats
+) -> tuple[Floats, Ints, Floats]:
+    """`level_of` for many windows: the levels (n,), their steps (n,), and each axis's part (n, 5) in them."""
+    highest, steps, parts = np.empty(len(bands)), np.empty(len(bands), np.int64), np.zeros(scales.shape)
+    for i in range(len(bands)):
+        cells, tube, factors = departure[i], widths[bands[i]], scales[i]
+        highest[i], cell, steps[i], block = level_of(elapsed[i], cells, tube, factors)
+        for axis in range(*_AXES_OF_BLOCK[block]):
+            parts[i, axis] = _square(cells, cell, tube, steps[i], factors, axis)
+    return highest, steps, parts

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from onspec._kernel import inlined, kernel
 from onspec.errors import OnspecError
 from onspec.maritime.feeds.geodesy import offset, offsets
 from onspec.maritime.feeds.reports import Reports
-from onspec.maritime.learning.behaviour import FEATURES, new_states, observe, velocity_of
+from onspec.maritime.learning.behaviour import Fixes, History, velocity_of
+from onspec.maritime.rules.sizing import FULL
 
 STOPPED = 0.5  # m/s; below it a vessel is not under way, and its course says little
 # The age up to which a report is usable (s). Slow vessels report every 180 s; a stopped one may skip once.
@@ -19,6 +21,7 @@ OLDEST_UNDER_WAY, OLDEST_STOPPED = 200.0, 380.0
 
 # Columns of Stretch.tracks. FOLLOWED is the time of the vessel's last fix before it falls silent.
 TIME, FIX_TIME, LAT, LON, SPEED, COURSE, FOLLOWED = range(7)
+_SHORTEST_LEG = 1e-3  # s
 _LEAST_ROWS = 200_000  # new to a stretch, so that its overlap with the next costs little
 
 
@@ -56,11 +59,11 @@ def oldest_usable(speed: Floats) -> Floats:
     return np.where(speed < STOPPED, OLDEST_STOPPED, OLDEST_UNDER_WAY)
 
 
-def stretches(batches: Iterable[Reports], ahead: float) -> Iterator[Stretch]:
+def stretches(batches: Iterable[Reports], ahead: float, history: History | None = None) -> Iterator[Stretch]:
     """Cut time-ordered reports into stretches that can tell what happened up to `ahead` s after their end."""
     slots: dict[int, int] = {}
-    states = new_states(0)
-    held, behaviour, start = Reports.concatenate([]), np.empty((0, len(FEATURES))), -math.inf
+    history = history or History()
+    held, behaviour, start = Reports.concatenate([]), np.empty((0, FULL)), -math.inf
     # Beyond the longest silence that is bridged, there is room for the delay of the report that ends it.
     overlap = OLDEST_STOPPED + 120
     for new, is_last in _gathered(batches):
@@ -68,10 +71,8 @@ def stretches(batches: Iterable[Reports], ahead: float) -> Iterator[Stretch]:
             raise OnspecError("These are local states, not ship traffic; fit their tubes with `onspec fit`.")
         vessels, index = np.unique(new.vessel, return_inverse=True)
         places = np.array([slots.setdefault(vessel, len(slots)) for vessel in vessels.tolist()], np.int64)
-        states = np.concatenate([states, new_states(len(slots) - len(states))])
-        features = observe(
-            states, places[index], new.fix_time, new.lat, new.lon, new.speed, new.course, False
-        )
+        fixes = Fixes(*(getattr(new, name) for name in Fixes._fields))
+        features = history.observe(places[index], fixes, False)
         held, behaviour = Reports.concatenate([held, new]), np.concatenate([behaviour, features])
         stop = math.inf if is_last else held.time[-1] - ahead - overlap
         yield _stretch(held, behaviour, start, stop)
@@ -108,23 +109,41 @@ def first_fix_from(tracks: Floats, row: int, time: float) -> int:
     return row
 
 
+class Leg(NamedTuple):
+    """The way from one fix to the next. Places and velocities are east + i north in one frame."""
+
+    start: float
+    end: float
+    place: complex  # at the start
+    chord: complex  # the mean velocity
+    first: complex  # the velocity at the start
+    second: complex
+
+
 @kernel
-def between(tracks: Floats, row: int, time: float, lat: float, lon: float) -> tuple[complex, complex]:
-    """Position and velocity, as east + i north in the frame at (lat, lon), between reports row - 1 and row.
+def leg_of(origin: Floats, before: Floats, after: Floats, planar: bool) -> Leg:
+    """Between two rows of tracks, in the frame at a third."""
+    x0, y0, turn0 = offset(origin[LAT], origin[LON], before[LAT], before[LON], planar)
+    x1, y1, turn1 = offset(origin[LAT], origin[LON], after[LAT], after[LON], planar)
+    gap = max(after[FIX_TIME] - before[FIX_TIME], _SHORTEST_LEG)
+    chord = complex((x1 - x0) / gap, (y1 - y0) / gap)
+    first = velocity_of(before[SPEED], before[COURSE] + turn0, chord)
+    second = velocity_of(after[SPEED], after[COURSE] + turn1, chord)
+    return Leg(before[FIX_TIME], after[FIX_TIME], complex(x0, y0), chord, first, second)
+
+
+@inlined
+def along(leg: Leg, time: float) -> tuple[complex, complex]:
+    """Position and velocity at a time of the leg.
 
     The position follows the cubic that has both reports' positions and velocities: a straight line would
     cut every bend, and blame the vessel. The velocity changes linearly.
     """
-    x0, y0, turn0 = offset(lat, lon, tracks[row - 1, LAT], tracks[row - 1, LON], False)
-    x1, y1, turn1 = offset(lat, lon, tracks[row, LAT], tracks[row, LON], False)
-    gap = max(tracks[row, FIX_TIME] - tracks[row - 1, FIX_TIME], 1e-3)
-    chord = complex((x1 - x0) / gap, (y1 - y0) / gap)
-    first = velocity_of(tracks[row - 1, SPEED], tracks[row - 1, COURSE] + turn0, chord)
-    second = velocity_of(tracks[row, SPEED], tracks[row, COURSE] + turn1, chord)
-    left = (tracks[row, FIX_TIME] - time) / gap
+    gap = max(leg.end - leg.start, _SHORTEST_LEG)
+    left = (leg.end - time) / gap
     done = 1 - left
-    bend = done * left * (left * (first - chord) - done * (second - chord))
-    return complex(x0, y0) + gap * (done * chord + bend), left * first + done * second
+    bend = done * left * (left * (leg.first - leg.chord) - done * (leg.second - leg.chord))
+    return leg.place + gap * (done * leg.chord + bend), left * leg.first + done * leg.second
 
 
 @kernel
@@ -137,7 +156,7 @@ def _trace(tracks: Floats, rows: Ints, times: Floats) -> Floats:
             continue
         for k in range(times.shape[1]):
             later = first_fix_from(tracks, later, times[i, k])
-            p, v = between(tracks, later, times[i, k], tracks[row, LAT], tracks[row, LON])
+            p, v = along(leg_of(tracks[row], tracks[later - 1], tracks[later], False), times[i, k])
             for column, value in enumerate((p.real, p.imag, math.atan2(v.imag, v.real), v.real, v.imag)):
                 paths[i, k, column] = value
     return paths

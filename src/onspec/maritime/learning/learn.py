@@ -2,11 +2,10 @@
 
 import base64
 import math
-import os
 import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -18,47 +17,56 @@ from onspec._arrays import Bools, Ints
 from onspec._progress import Progress, unshown
 from onspec.errors import OnspecError
 from onspec.files.options import TableOptions
-from onspec.files.text import FilePath
+from onspec.files.text import FilePath, as_paths
 from onspec.maritime.feeds.readers import Traffic, read_traffic
 from onspec.maritime.feeds.reports import Ledger, Reports
-from onspec.maritime.learning.coverage import contained, in_bands, measure
+from onspec.maritime.learning.certify import certify
 from onspec.maritime.learning.hindsight import STOPPED, stretches
-from onspec.maritime.learning.widths import fit_widths
-from onspec.maritime.learning.windows import FASTEST, STEP, Draw, Windows, first_of_each, ticks
+from onspec.maritime.learning.widths import KNOWN, FittedBand, fit_band
+from onspec.maritime.learning.windows import FASTEST, LONGEST_AHEAD, STEP, Draw, Windows, is_learnable, ticks
 from onspec.maritime.rules.bank import TubeBank
+from onspec.maritime.rules.sizing import FEATURES, Sizing
+from onspec.maritime.rules.sizing_file import with_margins
 from onspec.reach.certificate import Certificate, probability, runs_needed
 from onspec.reach.subjects import is_held_out, scrambled
-from onspec.reach.target import affordable_miss_rate
+from onspec.reach.target import TIGHT_RISK, affordable_miss_rate
 
 USUAL_EPSILON = 0.1
-_LONGEST_AHEAD = 600.0  # s
-_MOST_FITTED = 12_000  # windows of a band; some thirty numbers need no more
 _FEWEST_IN_BAND = 10  # training vessels
+_WITH_LESS_KNOWN = 0.85  # of the misses, so that those groups' certificates are seldom the weakest
+_UNTRIED = Certificate(1.0, 0.0)
 
 
 @dataclass(frozen=True)
 class Request:
     """What bank is wanted. With no `epsilon`: the usual one, or as near as the vessels allow."""
 
-    epsilon: float | None = None
+    epsilon: float | Sequence[float] | None = None  # of several, the first is the bank's own
     beta: float = 0.05
     ahead: float = 60.0
     seed: int = 0
     credit: Sequence[str] = ()
+    risk: float = TIGHT_RISK  # of the holdout giving a larger epsilon than was aimed at
+    spent: Sequence[int] = ()  # vessels that have tried other models, and so may not certify this one
 
     def __post_init__(self) -> None:
         probability("beta", self.beta)
-        if self.epsilon is not None:
-            probability("epsilon", self.epsilon)
+        if not self.aims:
+            raise OnspecError("epsilon is an empty list; give at least one, such as 0.05.")
         if not (isinstance(self.ahead, Real) and is_learnable(float(self.ahead))):
             raise OnspecError(
-                f"ahead is {self.ahead!r}; it must be a multiple of {STEP:g} s, up to {_LONGEST_AHEAD:g}."
+                f"ahead is {self.ahead!r}; it must be a multiple of {STEP:g} s, up to {LONGEST_AHEAD:g}."
             )
         check_seed(self.seed)
 
-
-def is_learnable(ahead: float) -> bool:
-    return 0 < ahead <= _LONGEST_AHEAD and ahead % STEP == 0
+    @property
+    def aims(self) -> dict[float, float]:
+        """Each epsilon with its share of beta. The first has half, unless it is alone."""
+        given = USUAL_EPSILON if self.epsilon is None else self.epsilon
+        listed = given if isinstance(given, list | tuple | np.ndarray) else [given]
+        epsilons = list(dict.fromkeys(probability("epsilon", epsilon) for epsilon in listed))
+        others = len(epsilons) - 1
+        return {e: 1.0 if not others else 0.5 / others if k else 0.5 for k, e in enumerate(epsilons)}
 
 
 def check_seed(seed: object) -> None:
@@ -69,15 +77,20 @@ def check_seed(seed: object) -> None:
 def learn(
     files: FilePath | Sequence[FilePath],
     *,
-    epsilon: float | None = None,
+    epsilon: float | Sequence[float] | None = None,
     beta: float = 0.05,
     ahead: float = 60.0,
     seed: int = 0,
     executor: Executor | None = None,
 ) -> TubeBank:
-    """A certified bank from recorded traffic, as `onspec learn` makes it. No executor changes the result."""
-    paths = [files] if isinstance(files, str | os.PathLike) else list(files)
-    return learn_files(paths, TableOptions(), Request(epsilon, beta, ahead, seed), executor)[0]
+    """A certified bank from recorded traffic, as `onspec learn` makes it. No executor changes the result.
+
+    epsilon: the chance of a miss to aim at. Of several, the first is the bank's own, and
+        `TubeBank.with_epsilon` chooses another.
+    beta: the chance that any of the bank's certificates is wrong.
+    ahead: how far the rules look ahead, in seconds.
+    """
+    return learn_files(as_paths(files), TableOptions(), Request(epsilon, beta, ahead, seed), executor)[0]
 
 
 def learn_files(
@@ -115,40 +128,45 @@ def draw_windows(batches: Iterable[Reports], request: Request) -> tuple[Windows,
 
 
 def learn_bank(any_time: Windows, under_way: Windows, request: Request) -> TubeBank:
-    """Fit on the training vessels, and certify on one window of each of the others.
-
-    Moored vessels are many and easy to predict, so vessels under way are tried by themselves too, and once
-    more with their behaviour unknown. The bank carries the weakest of the three certificates. That holds for
-    all three at the same beta: it can fail only if the one for the group that truly misses most has failed.
-    """
+    """Fit on the training vessels, and certify each epsilon on one window of each of the others."""
     stopped = any_time[any_time["speed"] < STOPPED]
-    training = [windows[~is_held_out(windows["vessel"], request.seed)] for windows in (stopped, under_way)]
+    at_rest, sailing = (w[~is_held_out(w["vessel"], request.seed)] for w in (stopped, under_way))
     everyone, moving = (
-        windows[is_held_out(windows["vessel"], request.seed)] for windows in (any_time, under_way)
+        windows[is_held_out(windows["vessel"], request.seed) & ~np.isin(windows["vessel"], request.spent)]
+        for windows in (any_time, under_way)
     )
-    _require_vessels(_count(training[1]), _count(moving), request)
-    miss_rate = affordable_miss_rate(request.epsilon or USUAL_EPSILON, _count(moving), request.beta)
-    bank = _fit(training[0], training[1], miss_rate, request.ahead)
+    _require_vessels(_count(sailing), _count(moving), request)
+    # The band under way reaches a little above the greatest speed seen.
+    bands = [fit_band(sailing, False, request.ahead)]
+    edges = [STOPPED, min(FASTEST, float(math.ceil(1.25 * sailing["speed"].max())))]
+    if _count(at_rest) >= _FEWEST_IN_BAND:
+        bands, edges = [*bands, fit_band(at_rest, True, request.ahead)], [0.0, *edges]
+    tubes = [band.tube for band in reversed(bands)]
 
-    strangers = moving.copy()
-    strangers["behaviour"] = np.nan
-    certificates, holdout = [], {}
-    for name, group in {"under_way": moving, "all": everyone, "unknown_behaviour": strangers}.items():
-        tried = first_of_each(in_bands(bank, group))
-        certificates.append(
-            Certificate.from_counts(int((~contained(bank, tried)).sum()), len(tried), request.beta)
-        )
-        width = measure(bank, group).cross_track_half_width
-        holdout[name] = asdict(certificates[-1]) | {"cross_track_half_width": width}
-    learned_from = np.unique(np.concatenate([windows["vessel"] for windows in training]))
+    rates = [
+        affordable_miss_rate(aim, _count(moving), share * request.beta, request.risk)
+        for aim, share in request.aims.items()
+    ]
+    sizings, offers, counts = [_sizing(bands, rate) for rate in rates], [], []
+    for (aim, share), sizing in zip(request.aims.items(), sizings, strict=True):
+        bank = TubeBank(tubes, edges, certificate=_UNTRIED, sizing=sizing, ahead=float(request.ahead))
+        offer, tried = certify(bank, everyone, moving, aim=aim, beta=request.beta, share=share)
+        offers.append(offer)
+        counts.append(tried)
+
+    learned_from = np.union1d(at_rest["vessel"], sailing["vessel"])
     provenance = {
         "seed": int(request.seed),
-        "target_epsilon": request.epsilon or USUAL_EPSILON,
-        "training": {"vessels": len(learned_from), "under_way": _count(training[1]), "miss_rate": miss_rate},
-        "holdout": holdout,
+        "training": {"vessels": len(learned_from), "under_way": _count(sailing), "miss_rate": rates[0]},
+        **counts[0],
+        "other_epsilons": counts[1:],
         "vessel_digests": base64.b64encode(np.sort(_digests(learned_from)).tobytes()).decode(),
     }
-    return replace(bank, certificate=max(certificates, key=lambda c: c.epsilon), provenance=provenance)
+    sizing, certificate = (
+        with_margins(sizings[0], offers[0].margins, offers[0].withheld),
+        offers[0].certificate,
+    )
+    return replace(bank, certificate=certificate, sizing=sizing, provenance=provenance, _offers=tuple(offers))
 
 
 def was_learned_from(bank: TubeBank, vessels: Ints) -> Bools:
@@ -168,20 +186,18 @@ def _count(windows: Windows) -> int:
     return len(np.unique(windows["vessel"]))
 
 
-def _fit(stopped: Windows, under_way: Windows, miss_rate: float, ahead: float) -> TubeBank:
-    """A band for stopped vessels if there are enough, and one to a little above the greatest speed seen."""
-    bands = [stopped, under_way] if _count(stopped) >= _FEWEST_IN_BAND else [under_way]
-    edges = [0.0, STOPPED, min(FASTEST, float(math.ceil(1.25 * under_way["speed"].max())))][-len(bands) - 1 :]
-    fitted = [first_of_each(band, math.ceil(_MOST_FITTED / _count(band))) for band in bands]
-    tubes, sizing = fit_widths(np.concatenate(fitted), edges, miss_rate, ahead)
-    return TubeBank(tubes, edges, certificate=Certificate(1.0, 0.0), sizing=sizing, ahead=float(ahead))
+def _sizing(bands: Sequence[FittedBand], miss_rate: float) -> Sizing:
+    rates = [miss_rate * (1.0 if known == FEATURES else _WITH_LESS_KNOWN) for known in KNOWN]
+    margins = tuple(band.margin(network, rate) for band in bands for network, rate in enumerate(rates))
+    return Sizing(tuple(network for band in bands for network in band.networks), margins)
 
 
 def _require_vessels(fitted: int, held_out: int, request: Request) -> None:
-    epsilon, beta = request.epsilon, request.beta
-    needed = 1 if epsilon is None else runs_needed(epsilon, beta)
+    needs = {aim: runs_needed(aim, share * request.beta) for aim, share in request.aims.items()}
+    epsilon = None if request.epsilon is None else max(needs, key=lambda aim: needs[aim])
+    needed = 1 if epsilon is None else needs[epsilon]
     if fitted < _FEWEST_IN_BAND or held_out < needed:
-        purpose = "A bank" if epsilon is None else f"Epsilon {epsilon:g} at beta {beta:g}"
+        purpose = "A bank" if epsilon is None else f"Epsilon {epsilon:g} at beta {request.beta:g}"
         raise OnspecError(
             f"Too few vessels under way were followed for {request.ahead:g} s: {fitted:,} to fit and "
             f"{held_out:,} held out. {purpose} needs at least {_FEWEST_IN_BAND} and {needed:,}, so about "
@@ -193,7 +209,8 @@ def _require_vessels(fitted: int, held_out: int, request: Request) -> None:
 def _command(names: Sequence[str], options: TableOptions, request: Request) -> str:
     """What makes the same bank again, in the folder of the recordings."""
     flags: list[tuple[str, Any]] = [
-        *((name, getattr(request, name)) for name in ("epsilon", "beta", "ahead", "seed")),
+        *(("epsilon", aim) for aim in request.aims if request.epsilon is not None),
+        *((name, getattr(request, name)) for name in ("beta", "ahead", "seed")),
         *((name, getattr(options, name)) for name in ("dates", "encoding", "decimal")),
         *(("column", f"{role}={name}") for role, name in options.columns.items()),
         *(("credit", line) for line in request.credit),

@@ -1,81 +1,97 @@
-"""Fitting the widths of traffic tubes to windows.
+"""Fitting the widths of one band's tube to windows.
 
-log half-width = level[band, axis] + growth[band, axis] * log(time) + powers[block] . log(clipped features)
+log half-width = growth[axis] * log(time) + network(speed, features)[axis]
 """
 
 import math
-from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from onspec._arrays import Bools, Floats, Ints
-from onspec.maritime.learning.behaviour import FEATURES, LIMITS
+from onspec._arrays import Floats, Ints
+from onspec.maritime.learning.behaviour import INTERVAL, LIMITS
+from onspec.maritime.learning.coverage import BLOCKS, SPEED_CLASSES, levels
 from onspec.maritime.learning.hindsight import OLDEST_STOPPED, OLDEST_UNDER_WAY, STOPPED
-from onspec.maritime.learning.windows import STEP, Windows
-from onspec.maritime.rules.sizing import Factor, Sizing
+from onspec.maritime.learning.windows import STEP, Singles, Windows, first_of_each
+from onspec.maritime.rules.sizing import AXES, BASIC, FEATURES, Network
+from onspec.maritime.rules.sizing_file import as_matrix
 from onspec.maritime.rules.table import STATE
 from onspec.reach.subjects import equal_weights
 from onspec.reach.tube import Tube
 
-BLOCKS = (("x", "y"), ("psi",), ("vx", "vy"))
-BLOCK_OF = np.array([0, 0, 1, 2, 2])
-_IN_BLOCK = np.eye(3)[BLOCK_OF]  # (5, 3)
+KNOWN = (FEATURES, BASIC, 0)  # each band has a network for each of these numbers of features
+_HIDDEN = (11, 11, 3)
+_MOST_FITTED = (40_000, 12_000, 4_000)  # windows; a quarter as many of stopped vessels
+_SPEEDS_STOPPED, _SPEEDS_UNDER_WAY = (0.03, STOPPED), (STOPPED, 15.0)
+
 _PSI = 2
+_ANY_HEADING = 20.0  # a log scale that no margin undoes
 # No set is fitted to less than satellite fixes and AIS resolve: m, m, rad, m/s, m/s.
-_RESOLUTION = np.array([3.0, 3.0, 0.01, 0.05, 0.05])
-# What a wider axis costs. Needless alarms come from the velocity, whose error a CPA multiplies by minutes.
-_COSTS = np.array([1.0, 1.0, 0.2, 3.0, 3.0])
-# The order of the power mean in which an axis's widths are averaged; near 0 it is the geometric mean.
-# The few widest velocity sets raise most of those alarms, so they count for more.
-_ORDERS = np.array([1e-3, 1e-3, 1e-3, 0.5, 0.5])
+_RESOLUTION = np.array([3.0, 3.0, 0.01, 0.05, 0.05], np.float32)
+# What a wider axis costs. A CPA takes the error across the track whole, and the velocity's times minutes.
+_COSTS = np.array([1.0, 3.0, 0.2, 3.0, 3.0])
 # A width grows as a power of time, between these. Position drifts, and at most accelerates.
 _GROWTH = ((0.0, 2.0), (0.0, 2.0), (0.0, 1.0), (0.0, 1.0), (0.0, 1.0))
-_LIMITS = np.array([(STOPPED, 10.0), *LIMITS])
-_SOFTNESS = 0.1
-_STOPPED_WEIGHT = 0.2  # of a stopped vessel, in the powers that the bands share
+# The shape is fitted to this share of misses, whatever is aimed at: rarer ones are too few to learn from.
+_FITTED_MISSES = 0.05
+_SOFTNESS = 0.15
+# Beyond this log lack, most likely a wrong fix, a window counts for less and less, down to this share.
+# The share exceeds _FITTED_MISSES, or it would pay to give up on every window.
+_HOPELESS, _LEAST_SAY = 0.5, 0.08
+_DECAY = 2.0  # on the squared weights, over the number of vessels: few vessels get a simpler model
+_OFTEN = 45.0  # s between reports; archives are thinned to a minute or more
+_FEWEST_OF_A_KIND = 30.0  # vessels; a rarer kind gets no more weight than this one
+_ITERATIONS = 120
+_FOLDS = 3
 
 
-def fit_widths(
-    windows: Windows, edges: Sequence[float], miss_rate: float, ahead: float
-) -> tuple[list[Tube], Sizing]:
-    """The narrowest tubes of which, in each band, a share `miss_rate` of windows falls out."""
-    bands = np.searchsorted(edges[1:-1], windows["speed"], side="right")
-    stopped = np.asarray(edges[1:]) <= STOPPED
-    lengths = np.where(stopped, OLDEST_STOPPED, OLDEST_UNDER_WAY) + ahead
-    values = np.column_stack([windows["speed"], windows["behaviour"]])
-    features = np.log(np.clip(values, *_LIMITS.T) / _LIMITS[:, 0])
-    log_times = _log_time(np.minimum(windows["elapsed"], lengths[bands, None]))
-    departures = np.maximum(windows["departure"], _RESOLUTION)
-    departures[stopped[bands], :, _PSI] = 1e-9
-    weights = np.empty(len(windows))
-    for band, share in enumerate(np.where(stopped, _STOPPED_WEIGHT, 1.0)):
-        weights[bands == band] = share * equal_weights(windows["vessel"][bands == band])
+@dataclass(frozen=True, eq=False)
+class FittedBand:
+    tube: Tube
+    networks: tuple[Network, ...]  # one for each of KNOWN
+    lacks: tuple[Floats, ...]  # the factor that each window lacked, by a fit that had not seen its vessel
+    weights: Floats  # of the windows
 
-    problem = _Problem(bands, stopped, log_times, np.log(departures), weights)
-    levels, growth, powers = problem.solve(features, miss_rate)
-    excess = problem.excess(features, levels, growth, powers)[0]
-    tubes = []
-    for band, length in enumerate(lengths):
-        inside = bands == band
-        levels[band] += np.quantile(
-            excess[inside], 1 - miss_rate, weights=weights[inside], method="inverted_cdf"
-        )
-        times = np.arange(0, length + STEP / 2, STEP)
-        widths = np.exp(levels[band] + growth[band] * _log_time(times)[:, None])
-        if stopped[band]:
-            widths[:, _PSI] = math.pi
-        tubes.append(_tube(times, widths))
+    def margin(self, network: int, miss_rate: float) -> float:
+        """The factor on a network's sets at which this share of new vessels' windows will fall out."""
+        lacks = self.lacks[network]
+        return float(np.quantile(lacks, 1 - miss_rate, weights=self.weights, method="inverted_cdf"))
 
-    # With no history, assume the calmest behaviour that would have held nearly every vessel under way. It
-    # gets fewer misses than the rest, so that its certificate is seldom the weakest.
-    under_way = weights * ~stopped[bands]
-    for unknown in np.geomspace(_LIMITS[:, 0], _LIMITS[:, 1], 41):
-        features[:, 1:] = np.log(unknown / _LIMITS[:, 0])[1:]
-        missed = problem.excess(features, levels, growth, powers)[0] > 0
-        if np.average(missed, weights=under_way) <= miss_rate * 0.75:
-            break
-    rows = zip(("speed", *FEATURES), _LIMITS.tolist(), unknown.tolist(), powers.tolist(), strict=True)
-    return tubes, Sizing(tuple(Factor(name, low, high, u, tuple(p)) for name, (low, high), u, p in rows))
+
+def fit_band(windows: Windows, stopped: bool, ahead: float) -> FittedBand:
+    """The narrowest sets for the windows of at least three vessels, all stopped or all under way."""
+    times = np.arange(0, (OLDEST_STOPPED if stopped else OLDEST_UNDER_WAY) + ahead + STEP / 2, STEP)
+    windows = windows.copy()
+    windows["departure"] = np.maximum(windows["departure"], _RESOLUTION)
+    if stopped:
+        windows["departure"][..., _PSI] = 0.0
+    limits = np.array([_SPEEDS_STOPPED if stopped else _SPEEDS_UNDER_WAY, *LIMITS])
+    folds = np.unique(windows["vessel"], return_inverse=True)[1] % _FOLDS
+
+    fits: list[_Fit] = []
+    lacks = np.empty((len(KNOWN), len(windows)))
+    for lack, known, hidden, most in zip(lacks, KNOWN, _HIDDEN, _MOST_FITTED, strict=True):
+        shape = _Shape(limits[: 1 + known], hidden, times, stopped, fits[0].growth if fits else None)
+        each = math.ceil(most / (4 if stopped else 1) / len(np.unique(windows["vessel"])))
+        fits.append(_Fit(shape, first_of_each(windows, each)))
+        for fold in range(_FOLDS):
+            others = first_of_each(windows[folds != fold], each)
+            lack[folds == fold] = _Fit(shape, others).lacks(windows[folds == fold])
+
+    typical = fits[0].first[0, :AXES]
+    widths = np.exp(typical + fits[0].growth * _log_time(times)[:, None])
+    if stopped:
+        widths[:, _PSI] = math.pi
+    networks = tuple(fit.network(typical) for fit in fits)
+    return FittedBand(_tube(times, widths), networks, tuple(lacks), equal_weights(windows["vessel"]))
+
+
+def _evened(weights: Floats, windows: Windows) -> Floats:
+    """Weights that sum to 1, with more say for rare kinds of traffic: by speed and by rate of reports."""
+    speeds = np.searchsorted([low for low, _ in SPEED_CLASSES], windows["speed"], side="right")
+    kinds = 2 * speeds + (windows["behaviour"][:, INTERVAL] < _OFTEN)
+    evened = weights / np.sqrt(np.maximum(np.bincount(kinds, weights), _FEWEST_OF_A_KIND))[kinds]
+    return np.asarray(evened / evened.sum())
 
 
 def _log_time(elapsed: Floats) -> Floats:
@@ -90,73 +106,115 @@ def _tube(times: Floats, widths: Floats) -> Tube:
     )
 
 
-class _Problem:
-    """Quantile regression of whole windows: minimise log(mean width) + mean(log-excess)+ / miss_rate.
+@dataclass(frozen=True, eq=False)
+class _Shape:
+    """What is settled before a fit."""
 
-    A window's log-excess is the log of the factor by which its tube would have to grow to hold it. The loss
-    is convex, and only linear in that excess, so that the few wild windows of real traffic have little say.
+    limits: Floats  # (inputs, 2)
+    hidden: int
+    times: Floats
+    stopped: bool  # and so free to head anywhere
+    growth: Floats | None  # given where another network has fixed the tube
+
+
+class _Fit:
+    """Quantile regression of whole windows: minimise mean(log width) + mean(log lack)+ / share of misses.
+
+    A window's lack is the factor by which its tube would have to grow to hold it. The loss is at most
+    linear in its log, so that the few wild windows of real traffic have little say.
     """
 
-    def __init__(
-        self, bands: Ints, stopped: Bools, log_times: Floats, log_departures: Floats, weights: Floats
-    ) -> None:
-        self.bands, self.log_times, self.logs = bands, log_times, log_departures
-        self.weights = weights / weights.sum()
-        self.members = np.eye(len(stopped))[bands].T * self.weights
-        costs = np.tile(_COSTS, (len(stopped), 1))
-        costs[stopped, _PSI] = 0.0  # a stopped vessel may head anywhere
-        self.costs = costs / costs.sum(axis=1, keepdims=True)
-
-    def excess(
-        self, features: Floats, levels: Floats, growth: Floats, powers: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        """Each window's log-excess, each axis's share (n, 5) in it, and the log-time at which it arises."""
-        log_widths = self._log_widths(features, levels, growth, powers, self.log_times)
-        squares = np.exp(2 * (self.logs - log_widths))
-        gauges = (squares.reshape(-1, 5) @ _IN_BLOCK).reshape(len(features), -1)
-        rows, worst = np.arange(len(features)), gauges.argmax(axis=1)
-        (cell, block), gauge = np.divmod(worst, 3), gauges[rows, worst]
-        shares = squares[rows, cell] * _IN_BLOCK.T[block] / gauge[:, None]
-        return np.log(gauge) / 2, shares, self.log_times[rows, cell]
-
-    def solve(self, features: Floats, miss_rate: float) -> tuple[Floats, Floats, Floats]:
-        """Levels (bands, 5), growth (bands, 5) and powers (features, 3)."""
+    def __init__(self, shape: _Shape, windows: Windows) -> None:
         from scipy.optimize import minimize
 
-        def pulled_back(slopes: Floats, log_times: Floats) -> Floats:
-            by_time, by_block = slopes * log_times[:, None], slopes @ _IN_BLOCK * self.weights[:, None]
-            parts = self.members @ slopes, self.members @ by_time, features.T @ by_block
-            return np.concatenate([part.ravel() for part in parts])
+        weights = equal_weights(windows["vessel"])
+        self._shape, self._log_times = shape, _log_time(shape.times)
+        self._weights, self._decay = _evened(weights, windows), _DECAY / weights.sum()
+        self._centre = self._weights @ self._logs(windows)
+        self._spread = np.log(shape.limits[:, 1] / shape.limits[:, 0]) / 4
+        self._inputs = self._standard(windows)
+        self._cells = windows["elapsed"].copy(), windows["departure"].copy()
+        self._costs = _COSTS * [1, 1, not shape.stopped, 1, 1]
+        self._costs /= self._costs.sum()
+        self._mean_log_time = self._weights @ _log_time(np.minimum(self._cells[0], shape.times[-1])).mean(1)
 
-        count, totals = len(self.members), self.members.sum(axis=1, keepdims=True)
-        middles = self.log_times.mean(axis=1)
+        inputs, random = len(shape.limits), np.random.default_rng(0)
+        first = np.zeros((1 + inputs, AXES + shape.hidden))
+        first[:, AXES:] = random.normal(0, 0.7 / math.sqrt(1 + inputs), (1 + inputs, shape.hidden))
+        first[0, :AXES] = self._weights @ np.log(np.maximum(self._cells[1].max(axis=1), _RESOLUTION)) + 1
+        growth = np.full(AXES, 0.6) if shape.growth is None else shape.growth
+        start = np.concatenate([growth, first.ravel(), np.zeros(shape.hidden * AXES)])
+        bounds = [*(_GROWTH if shape.growth is None else zip(growth, growth, strict=True))]
+        bounds += [(-25.0, 25.0)] * (len(start) - AXES)
+        found = minimize(
+            self._loss, start, (), "L-BFGS-B", True, bounds=bounds, tol=1e-5, options={"maxiter": _ITERATIONS}
+        )
+        self.growth, self.first, self.second = self._split(found.x)
 
-        def loss(flat: Floats) -> tuple[float, Floats]:
-            fit = self._split(flat)
-            raised = np.exp(_ORDERS * self._log_widths(features, *fit, middles[:, None])[:, 0])
-            means = self.members @ raised / totals
-            width = (totals * self.costs * np.log(means) / _ORDERS).sum()
-            narrowing = pulled_back((self.costs / means)[self.bands] * raised, middles)
+    def lacks(self, windows: Windows) -> Floats:
+        logs, _ = _forward(self._standard(windows), self.first, self.second)
+        cells = windows["elapsed"].copy(), windows["departure"].copy()
+        return np.sqrt(self._levels(cells, self.growth, logs)[0])
 
-            excess, shares, log_times = self.excess(features, *fit)
-            hinge = _SOFTNESS * np.logaddexp(0, excess / _SOFTNESS)
-            slopes = shares * np.exp((excess - hinge) / _SOFTNESS)[:, None] / miss_rate
-            value = width + self.weights @ hinge / miss_rate
-            return float(value), narrowing - pulled_back(slopes, log_times)
+    def network(self, typical: Floats) -> Network:
+        """With the standardisation of the inputs folded in, for a tube of these log widths at one minute."""
+        slopes, second = self.first[1:] / self._spread[:, None], self.second.copy()
+        first = np.vstack([self.first[0] - self._centre @ slopes, slopes])
+        first[0, :AXES] -= typical
+        if self._shape.stopped:
+            first[:, _PSI] = second[:, _PSI] = 0.0
+            first[0, _PSI] = _ANY_HEADING
+        least_speed = 0.0 if self._shape.stopped else STOPPED
+        return Network(least_speed, *map(as_matrix, (self._shape.limits, first.round(6), second.round(6))))
 
-        typical = self.members @ self.logs.max(axis=1) / totals
-        start = np.concatenate([(typical + 1).ravel(), np.full(5 * count, 0.5), np.zeros(3 * len(_LIMITS))])
-        # Livelier behaviour never narrows a set.
-        powers = [(-1.0, 1.0)] * 3 + [(0.0, 1.0)] * 3 * len(FEATURES)
-        bounds = [(-25.0, 25.0)] * 5 * count + [*_GROWTH] * count + powers
-        return self._split(minimize(loss, start, jac=True, bounds=bounds, options={"ftol": 1e-6}).x)
+    def _loss(self, flat: Floats) -> tuple[float, Floats]:
+        growth, first, second = self._split(flat)
+        logs, hidden = _forward(self._inputs, first, second)
+        level, steps, shares = self._levels(self._cells, growth, logs)
+        excess = np.log(level) / 2
+        hinge = _SOFTNESS * np.logaddexp(0, excess / _SOFTNESS)
+        penalty = _LEAST_SAY * hinge + (1 - _LEAST_SAY) * _HOPELESS * np.arctan(hinge / _HOPELESS)
+        say = _LEAST_SAY + (1 - _LEAST_SAY) / (1 + (hinge / _HOPELESS) ** 2)
+        slopes = say * np.exp((excess - hinge) / _SOFTNESS)
+        shares *= (slopes * self._weights / level / _FITTED_MISSES)[:, None]
+        width = self._costs @ (self._weights @ logs + self._mean_log_time * growth)
+        decayed = np.concatenate([np.zeros(2 * AXES), flat[2 * AXES :]])  # all but growth and level
+        value = width + self._weights @ penalty / _FITTED_MISSES + self._decay * decayed @ decayed
 
-    def _log_widths(
-        self, features: Floats, levels: Floats, growth: Floats, powers: Floats, log_times: Floats
-    ) -> Floats:
-        base = levels[self.bands] + (features @ powers)[:, BLOCK_OF]
-        return base[:, None] + growth[self.bands, None] * log_times[..., None]
+        by_logs = self._weights[:, None] * self._costs - shares
+        slack = 1 - hidden * hidden
+        by_hidden = by_logs @ second.T * slack * np.sqrt(slack)
+        by_first = np.hstack([self._inputs.T @ by_logs, self._inputs.T @ by_hidden])
+        by_growth = self._mean_log_time * self._costs - self._log_times[steps] @ shares
+        gradient = np.concatenate([by_growth, by_first.ravel(), (hidden.T @ by_logs).ravel()])
+        return float(value), gradient + 2 * self._decay * decayed
+
+    def _levels(
+        self, cells: tuple[Singles, Singles], growth: Floats, logs: Floats
+    ) -> tuple[Floats, Ints, Floats]:
+        widths = np.exp(growth * self._log_times[:, None])[None]
+        return levels(*cells, widths, np.zeros(len(logs), np.int64), np.exp(logs))
+
+    def _logs(self, windows: Windows) -> Floats:
+        limits = self._shape.limits
+        values = np.column_stack([windows["speed"], windows["behaviour"][:, : len(limits) - 1]])
+        return np.asarray(np.log(np.clip(values, *limits.T)))
+
+    def _standard(self, windows: Windows) -> Floats:
+        return np.column_stack([np.ones(len(windows)), (self._logs(windows) - self._centre) / self._spread])
 
     def _split(self, flat: Floats) -> tuple[Floats, Floats, Floats]:
-        levels, growth, powers = np.split(flat, [5 * len(self.members), 10 * len(self.members)])
-        return levels.reshape(-1, 5), growth.reshape(-1, 5), powers.reshape(-1, 3)
+        cut = len(flat) - self._shape.hidden * AXES
+        return (
+            flat[:AXES],
+            flat[AXES:cut].reshape(-1, AXES + self._shape.hidden),
+            flat[cut:].reshape(-1, AXES),
+        )
+
+
+def _forward(inputs: Floats, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """The log widths at one minute, and the hidden units, as `Network` defines them."""
+    hidden = inputs @ first[:, AXES:]
+    hidden /= np.sqrt(1 + hidden * hidden)
+    # A line search may try weights that would overflow.
+    return np.clip(inputs @ first[:, :AXES] + hidden @ second, -100, 100), hidden

@@ -11,28 +11,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onspec._arrays import Bools, Floats, Ints
-from onspec._kernel import kernel
+from onspec._kernel import inlined, kernel
 from onspec.maritime.feeds.reports import RADAR
-from onspec.maritime.learning.behaviour import FEATURES
 from onspec.maritime.learning.hindsight import (
     COURSE,
     FIX_TIME,
     FOLLOWED,
-    LAT,
-    LON,
     SPEED,
     TIME,
+    Leg,
     Stretch,
-    between,
+    along,
     first_fix_from,
+    leg_of,
     oldest_usable,
 )
+from onspec.maritime.rules.sizing import FULL
 from onspec.reach.subjects import Lottery, among_first
 
 STEP = 10.0  # s, between ticks and between the sets of a learned tube
 FASTEST = 26.0  # m/s; about 50 knots
+LONGEST_AHEAD = 600.0  # s
 
 Windows = NDArray[np.void]  # records of `window_type`
+Singles = NDArray[np.float32]
+_Axes = tuple[float, float, float, float, float]
 
 _WINDOWS_A_VESSEL = 32
 _MOST_WINDOWS = 1 << 17
@@ -50,11 +53,15 @@ def window_type(ahead: float) -> np.dtype[Any]:
             ("vessel", np.int64),
             ("age", float),
             ("speed", float),
-            ("behaviour", float, (len(FEATURES),)),
+            ("behaviour", float, (FULL,)),
             ("elapsed", np.float32, (cells,)),
             ("departure", np.float32, (cells, 5)),
         ]
     )
+
+
+def is_learnable(ahead: float) -> bool:
+    return 0 < ahead <= LONGEST_AHEAD and ahead % STEP == 0
 
 
 def ticks(stretch: Stretch) -> tuple[Ints, Floats]:
@@ -76,7 +83,7 @@ def can_be_judged(stretch: Stretch, rows: Ints, moments: Floats, ahead: float) -
 def windows_at(stretch: Stretch, rows: Ints, moments: Floats, ahead: float) -> Windows:
     """The windows that start at these moments from these reports. It must be possible to judge them."""
     windows = np.zeros(len(rows), window_type(ahead))
-    elapsed, departure = np.zeros(windows["elapsed"].shape), np.zeros(windows["departure"].shape)
+    elapsed, departure = windows["elapsed"].copy(), windows["departure"].copy()
     _measure(stretch.tracks, rows, moments, ahead, elapsed, departure)
     windows["vessel"], windows["behaviour"] = stretch.vessel[rows], stretch.behaviour[rows]
     windows["age"], windows["speed"] = moments - stretch.tracks[rows, FIX_TIME], stretch.tracks[rows, SPEED]
@@ -118,38 +125,54 @@ def first_of_each(windows: Windows, count: int = 1) -> Windows:
 
 @kernel
 def _measure(
-    tracks: Floats, rows: Ints, moments: Floats, ahead: float, elapsed: Floats, departure: Floats
+    tracks: Floats, rows: Ints, moments: Floats, ahead: float, elapsed: Singles, departure: Singles
 ) -> None:
-    """Fill each cell from its two ends, the reports inside it, and the instant that a monitor samples."""
     for i in range(len(rows)):
-        row, fix = rows[i], tracks[rows[i], FIX_TIME]
-        start, end, first = moments[i], moments[i] + ahead, np.ceil((moments[i] - fix) / STEP)
-        later = row + 1
-        for cell in range(elapsed.shape[1] - 1):
-            elapsed[i, cell] = STEP * (first + cell)
-            begin, finish = max(fix + elapsed[i, cell] - STEP, start), min(fix + elapsed[i, cell], end)
-            later = first_fix_from(tracks, later, begin)
-            for time in (begin, min(start + STEP * cell, finish), finish):
-                _widen(departure[i, cell], tracks, row, first_fix_from(tracks, later, time), time)
-            while tracks[later, FIX_TIME] < finish:
-                _widen(departure[i, cell], tracks, row, later, tracks[later, FIX_TIME])
-                later += 1
-        # Interpolation alone never makes a hit: a real report must be found inside the tube afterwards.
-        elapsed[i, -1] = STEP * np.ceil((tracks[later, FIX_TIME] - fix) / STEP)
-        _widen(departure[i, -1], tracks, row, later, tracks[later, FIX_TIME])
+        report, later, closed = tracks[rows[i]], first_fix_from(tracks, rows[i] + 1, moments[i]), False
+        while not closed:
+            leg = leg_of(report, tracks[later - 1], tracks[later], False)
+            closed, later = take_leg(report, leg, moments[i], ahead, elapsed[i], departure[i]), later + 1
 
 
 @kernel
-def _widen(cell: Floats, tracks: Floats, row: int, later: int, time: float) -> None:
-    """Take in the departure from report `row`, at a time on the way to report `later`."""
-    speed, course, elapsed = tracks[row, SPEED], tracks[row, COURSE], time - tracks[row, FIX_TIME]
-    p, v = between(tracks, later, time, tracks[row, LAT], tracks[row, LON])
-    if math.isnan(course):
+def take_leg(report: Floats, leg: Leg, start: float, ahead: float, elapsed: Singles, cells: Singles) -> bool:
+    """Enter one leg into the cells of the window that starts from a report. Returns whether it closes it.
+
+    A cell is filled from its two ends, the reports inside it, and the instant that a monitor samples.
+    """
+    fix, speed, end = report[FIX_TIME], report[SPEED], start + ahead
+    first, back = np.ceil((start - fix) / STEP), complex(math.cos(report[COURSE]), -math.sin(report[COURSE]))
+    known_at, departure = math.nan, (0.0, 0.0, 0.0, 0.0, 0.0)
+    for cell in range(len(cells) - 1):
+        elapsed[cell] = seconds = STEP * (first + cell)
+        begin, finish = max(fix + seconds - STEP, start), min(fix + seconds, end)
+        for time in (begin, min(start + STEP * cell, finish), finish, leg.end):
+            if max(begin, leg.start) <= time <= min(finish, leg.end):
+                if time != known_at:
+                    known_at, departure = time, _departure(along(leg, time), back, speed, time - fix)
+                _enter(cells, cell, departure)
+    if leg.end < end:
+        return False
+    # Interpolation alone never makes a hit: a real report must be found inside the tube afterwards.
+    elapsed[-1] = STEP * np.ceil((leg.end - fix) / STEP)
+    _enter(cells, len(cells) - 1, _departure(along(leg, leg.end), back, speed, leg.end - fix))
+    return True
+
+
+@inlined
+def _departure(state: tuple[complex, complex], back: complex, speed: float, elapsed: float) -> _Axes:
+    """From dead reckoning. `back` turns the reported course onto x."""
+    p, v = state
+    if math.isnan(back.real):
         # With no course the monitor allows a disc: the reported speed in any direction, plus the longer axis.
-        departure = max(abs(p) - speed * elapsed, 0.0), 0.0, 0.0, max(abs(v) - speed, 0.0), 0.0
-    else:
-        back = complex(math.cos(course), -math.sin(course))
-        p, v = p * back, v * back
-        departure = p.real - speed * elapsed, p.imag, math.atan2(v.imag, v.real), v.real - speed, v.imag
-    for column, value in enumerate(departure):
-        cell[column] = max(cell[column], abs(value))
+        return max(abs(p) - speed * elapsed, 0.0), 0.0, 0.0, max(abs(v) - speed, 0.0), 0.0
+    p, v = p * back, v * back
+    return p.real - speed * elapsed, p.imag, math.atan2(v.imag, v.real), v.real - speed, v.imag
+
+
+@inlined
+def _enter(cells: Singles, cell: int, departure: _Axes) -> None:
+    x, y, psi, vx, vy = departure
+    cells[cell, 0], cells[cell, 1] = max(cells[cell, 0], abs(x)), max(cells[cell, 1], abs(y))
+    cells[cell, 2] = max(cells[cell, 2], abs(psi))
+    cells[cell, 3], cells[cell, 4] = max(cells[cell, 3], abs(vx)), max(cells[cell, 4], abs(vy))

@@ -14,19 +14,17 @@ from onspec.errors import OnspecError
 from onspec.files.options import TableOptions
 from onspec.files.text import FilePath, as_paths
 from onspec.maritime.feeds.reports import Ledger
-from onspec.maritime.learning.behaviour import FEATURES
-from onspec.maritime.learning.coverage import measure
+from onspec.maritime.learning.coverage import by_speed, in_bands, is_learned, measure, unwidened
 from onspec.maritime.learning.hindsight import SPEED, STOPPED, Stretch, stretches
-from onspec.maritime.learning.learn import check_seed, is_learnable, shown, was_learned_from
-from onspec.maritime.learning.widths import BLOCKS
+from onspec.maritime.learning.learn import check_seed, shown, was_learned_from
 from onspec.maritime.learning.windows import STEP, Draw, Windows, can_be_judged, ticks
 from onspec.maritime.review.audit_alarms import AlarmScorer, Complexes, Tally
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.rules import Rules
-from onspec.maritime.rules.table import STATE
 from onspec.maritime.traffic.events import guarantee
 from onspec.maritime.traffic.own_ship import Own
 from onspec.maritime.traffic.run import RecordedRun, bank_and_rules
+from onspec.maritime.traffic.self_check import SelfCheck
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,7 +81,7 @@ def audit_files(
         )
 
     under_way, everyone, meeting = (Draw(ahead, seed, speed) for speed in (STOPPED, 0.0, STOPPED))
-    for stretch in stretches(shown(traffic, progress), ahead):
+    for stretch in stretches(shown(traffic, progress), ahead, SelfCheck(bank)):
         rows, moments = ticks(stretch)
         under_way.offer(stretch, rows, moments)
         everyone.offer(stretch, rows, moments)
@@ -138,25 +136,33 @@ def _coverage_figures(
         "epsilon": bank.epsilon,
         "beta": bank.beta,
         "guarantee": guarantee(bank),
-        **asdict(measure(bank, headline)),
-        "groups": {name: asdict(measure(bank, windows)) for name, windows in groups.items()},
+        **_coverage(bank, in_bands(bank, headline)),
+        "groups": {name: _coverage(bank, in_bands(bank, windows)) for name, windows in groups.items()},
+        "by_speed": [
+            {"speeds": list(speeds), **_coverage(bank, windows), "guaranteed": _is_guaranteed(bank, windows)}
+            for speeds, windows in by_speed(groups["all"], headline).items()
+            if len(windows)
+        ],
         "learned_from": [
             ledger.label(vessel) for vessel in vessels[was_learned_from(bank, vessels)].tolist()
         ],
         "outside_bands": len(np.unique(anywhere["vessel"][bank.band(anywhere["speed"]) < 0])),
         "windows": {"judged": under_way.judged, "unjudged": under_way.offered - under_way.judged},
     }
-    return figures, headline
+    return figures, unwidened(headline)
+
+
+def _coverage(bank: TubeBank, windows: Windows) -> dict[str, Any]:
+    """With the certified sets, and `adapted`: with the sets as the monitor had widened them by then."""
+    return asdict(measure(bank, unwidened(windows))) | {"adapted": asdict(measure(bank, windows))}
+
+
+def _is_guaranteed(bank: TubeBank, windows: Windows) -> bool:
+    return bool((bank.band(windows["speed"]) >= 0).all())
 
 
 def _certified_ahead(bank: TubeBank) -> float:
-    """The length of the bank's windows, if it has the form that `learn` gives it and `coverage` relies on."""
-    learned = bank.sizing is not None and len(bank.sizing.factors) == 1 + len(FEATURES)
-    for tube in bank.tubes:
-        learned &= tube.departure and tube.names == STATE and tube.blocks == BLOCKS
-        learned = learned and not (tube.centers.any() or (tube.shapes * (1 - np.eye(len(STATE)))).any())
-        learned &= np.array_equal(tube.times, STEP * np.arange(len(tube.times)))
-    if not (learned and bank.ahead and is_learnable(bank.ahead)):
+    if not (is_learned(bank) and bank.ahead):
         raise OnspecError(
             "--tubes: these tubes were not learned from traffic, so they promise nothing about it. "
             "Give a bank made by `onspec learn`, or none for the default."

@@ -6,9 +6,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onspec._arrays import Floats, numbers
+from onspec._kernel import kernel
 from onspec.errors import OnspecError
-from onspec.maritime.rules.prediction import AGE, COLUMNS, RADIUS, SCALES, SPEED
-from onspec.maritime.rules.sizing import Sizing
+from onspec.maritime.rules.prediction import AGE, COLUMNS, RADIUS, SCALES, SPEED, VOUCHED, speed_of
+from onspec.maritime.rules.sizing import (
+    AXES,
+    NO_BEHAVIOUR,
+    NO_GAPS,
+    NO_TABLE,
+    Sizing,
+    is_vouched_for,
+    new_sums,
+    size,
+)
+
+_NUMBER = (float, int)
 
 
 def states(name: str, values: ArrayLike) -> Floats:
@@ -41,28 +53,73 @@ def detailed(
     radius: ArrayLike | None = None,
 ) -> Floats:
     """The points (..., n, 5) with the further columns of `prediction`, if any is needed."""
-    if sizing is None and age is None and speed is None and radius is None:
-        return points
-    ages = numbers("age", 0.0 if age is None else age)
-    speeds = numbers("speed", math.nan if speed is None else speed)
-    radii = numbers("radius", 0.0 if radius is None else radius)
-    if (ages < 0).any() or (speeds < 0).any() or not ((radii >= 0) & (radii < math.inf)).all():
-        raise OnspecError("An age, a speed or a radius is negative, or a radius is not a finite number.")
-    scales = np.ones(3)
     if sizing is not None:
-        behaviour = None if behaviour is None else numbers("behaviour", behaviour)
-        stated = np.hypot(points[..., 0, 3], points[..., 0, 4])
-        common_shape(stated.shape, speeds.shape, np.shape(0 if behaviour is None else behaviour)[:-1])
-        scales = sizing.scales(np.where(np.isfinite(stated), stated, speeds), behaviour)
-    shape = common_shape(points.shape[:-2], ages.shape, speeds.shape, radii.shape, scales.shape[:-1])
-    vessels = np.empty((*shape, points.shape[-2], COLUMNS))
-    vessels[..., :5], vessels[..., SCALES:] = points, scales[..., None, :]
-    vessels[..., AGE], vessels[..., SPEED], vessels[..., RADIUS] = (
-        ages[..., None],
-        speeds[..., None],
-        radii[..., None],
-    )
+        table, gaps, features = sizing.table, sizing.gaps, sizing.checked(behaviour)
+    elif age is None and speed is None and radius is None:
+        return points
+    else:
+        table, gaps, features = NO_TABLE, NO_GAPS, NO_BEHAVIOUR
+    speed = math.nan if speed is None else speed
+    age, radius = 0.0 if age is None else age, 0.0 if radius is None else radius
+
+    # For one vessel, broadcasting would take several times as long as the assessment.
+    plain = isinstance(age, _NUMBER) and isinstance(speed, _NUMBER) and isinstance(radius, _NUMBER)
+    if plain and points.ndim == 2 and features.ndim == 1 and points.flags.carray and features.flags.carray:
+        vessels = np.empty((len(points), COLUMNS))
+        sound = _describe_one(points, float(speed), float(age), float(radius), features, table, gaps, vessels)  # type: ignore[arg-type]
+    else:
+        given = numbers("speed", speed), numbers("age", age), numbers("radius", radius)
+        shape = common_shape(points.shape[:-2], *(values.shape for values in given), features.shape[:-1])
+        vessels = np.empty((*shape, points.shape[-2], COLUMNS))
+        vessels[..., :5] = points
+        for column, values in zip((SPEED, AGE, RADIUS), given, strict=True):
+            vessels[..., column] = values[..., None]
+        rows = flattened(features[..., None, :], shape)[:, 0] if features.size else np.empty((1, 0))
+        sound = _describe(vessels.reshape(-1, *vessels.shape[-2:]), rows, table, gaps)
+    if not sound:
+        raise OnspecError("An age, a speed or a radius is negative, or a radius is not a finite number.")
     return vessels
+
+
+@kernel
+def _describe(vessels: Floats, behaviour: Floats, table: Floats, gaps: Floats) -> bool:
+    """Complete vessels that have their state, stated speed, age and radius. False if one of those is bad."""
+    sums, sound, vouched, speed = new_sums(table), True, True, math.nan
+    for i in range(len(vessels)):
+        row = i if len(behaviour) > 1 else 0
+        sound &= not (vessels[i, 0, SPEED] < 0 or vessels[i, 0, AGE] < 0)
+        sound &= 0 <= vessels[i, 0, RADIUS] < math.inf
+        speed, before = speed_of(vessels[i, 0, 3], vessels[i, 0, 4], vessels[i, 0, SPEED]), speed
+        # The ego of many pairs is sized once.
+        repeated = speed == before
+        for column in range(behaviour.shape[1] if repeated and row else 0):
+            repeated &= behaviour[row, column] == behaviour[row - 1, column]
+        if len(table) and not repeated:
+            size(table, speed, behaviour, row, sums)
+            vouched = is_vouched_for(gaps, speed, behaviour, row)
+        for k in range(vessels.shape[1]):
+            vessels[i, k, VOUCHED] = vouched
+            for axis in range(AXES):
+                vessels[i, k, SCALES + axis] = sums[axis]
+    return sound
+
+
+@kernel
+def _describe_one(
+    points: Floats,
+    speed: float,
+    age: float,
+    radius: float,
+    behaviour: Floats,
+    table: Floats,
+    gaps: Floats,
+    vessel: Floats,
+) -> bool:
+    for k in range(len(points)):
+        for column in range(5):
+            vessel[k, column] = points[k, column]
+        vessel[k, SPEED], vessel[k, AGE], vessel[k, RADIUS] = speed, age, radius
+    return _describe(vessel.reshape(1, -1, COLUMNS), behaviour.reshape(1, len(behaviour)), table, gaps)
 
 
 def common_shape(*shapes: tuple[int, ...]) -> tuple[int, ...]:

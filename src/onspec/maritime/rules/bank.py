@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,8 @@ from onspec._arrays import Floats, Ints
 from onspec.errors import OnspecError
 from onspec.files.stored import load_json, save_json, stored_format
 from onspec.maritime.rules.prediction import TIME_NOISE
-from onspec.maritime.rules.sizing import Sizing, sizing_from_json, sizing_to_json
+from onspec.maritime.rules.sizing import Matrix, Sizing
+from onspec.maritime.rules.sizing_file import sizing_from_json, sizing_to_json, with_margins
 from onspec.maritime.rules.table import BETA, EPSILON, STATE, dead_reckoning, tabulate
 from onspec.reach.certificate import Certificate, probability
 from onspec.reach.display import rounded_up
@@ -21,7 +22,16 @@ from onspec.reach.storage import FORMAT as TUBE_FORMAT
 from onspec.reach.storage import load_tube, tube_from_json, tube_to_json
 from onspec.reach.tube import Tube
 
-FORMAT, VERSION = "onspec-bank", 1
+FORMAT, VERSION = "onspec-bank", 2
+
+
+@dataclass(frozen=True)
+class Offer:
+    """One of the epsilons that a learned bank offers, with the parts of the sizing that go with it."""
+
+    certificate: Certificate  # its beta covers all the offers at once
+    margins: tuple[float, ...]
+    withheld: Matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +49,7 @@ class TubeBank:
     sizing: Sizing | None = field(default=None, kw_only=True)
     ahead: float | None = field(default=None, kw_only=True)
     provenance: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    _offers: tuple[Offer, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         try:
@@ -72,6 +83,8 @@ class TubeBank:
             raise OnspecError(f"ahead must be a number of seconds, not {self.ahead}.")
         if self.sizing and (not self.certificate or self.ahead is None):
             raise OnspecError("A bank with a sizing must be certified as a whole, and say how far ahead.")
+        if self.sizing and not self.sizing.power_laws and not all(map(is_upright, self.tubes)):
+            raise OnspecError("A sizing scales each axis by itself, so the sets' shapes must be diagonal.")
 
     @property
     def epsilon(self) -> float | None:
@@ -83,18 +96,41 @@ class TubeBank:
         return self._worst(1)
 
     @property
+    def epsilons(self) -> tuple[float, ...]:
+        """Those that `with_epsilon` can choose from, in increasing order. They hold together, at `beta`."""
+        offered = {offer.certificate.epsilon for offer in self._offers} | {self.epsilon}
+        return tuple(sorted(epsilon for epsilon in offered if epsilon is not None))
+
+    def with_epsilon(self, epsilon: float) -> "TubeBank":
+        """The bank with the narrowest of its sets that are certified for `epsilon` or less."""
+        most = probability("epsilon", epsilon)
+        if not (enough := [offered for offered in self.epsilons if offered <= most]):
+            offered = ", ".join(map(rounded_up, self.epsilons)) or "none"
+            raise OnspecError(
+                f"These tubes are not certified for epsilon {most:g} or less; they offer {offered}. "
+                "Choose among those, or make a bank with `onspec learn --epsilon`."
+            )
+        if enough[-1] == self.epsilon or self.sizing is None:
+            return self
+        offer = next(offer for offer in self._offers if offer.certificate.epsilon == enough[-1])
+        sizing = with_margins(self.sizing, offer.margins, offer.withheld)
+        return replace(self, certificate=offer.certificate, sizing=sizing)
+
+    @property
     def horizon(self) -> float:
         """The last time of the longest tube, in seconds."""
         return float(self._times[-1])
 
     def band(self, speed: ArrayLike) -> Ints:
-        """The index of the tube for each speed; -1 outside every band."""
+        """The index of the tube for each speed; -1 outside every band, or where the guarantee is withheld."""
         speeds = np.asarray(speed, dtype=float)
         inside = (speeds >= self.edges[0]) & (speeds <= self.edges[-1])
+        if self.sizing:
+            inside &= ~self.sizing.withholds(speeds)
         return np.where(inside, np.searchsorted(self.edges[1:-1], speeds, side="right"), -1)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        body = {
+        body: dict[str, Any] = {
             "edges": [edge if np.isfinite(edge) else str(edge) for edge in self.edges],
             "certificate": self.certificate and asdict(self.certificate),
             "sizing": self.sizing and sizing_to_json(self.sizing),
@@ -102,7 +138,10 @@ class TubeBank:
             "provenance": self.provenance,
             "tubes": [tube_to_json(tube) for tube in self.tubes],
         }
-        save_json(path, FORMAT, VERSION, body)
+        if self.sizing is None or self.sizing.power_laws:
+            save_json(path, FORMAT, 1, body)  # so that every release opens it
+        else:
+            save_json(path, FORMAT, VERSION, body | {"offers": [asdict(offer) for offer in self._offers]})
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "TubeBank":
@@ -149,20 +188,37 @@ class TubeBank:
 def _parts(stored: dict[str, Any], where: str) -> tuple[list[Tube], list[float], dict[str, Any]]:
     try:
         tubes = [tube_from_json(tube, f"{where}, tube {k + 1}") for k, tube in enumerate(stored["tubes"])]
-        certificate = None if stored["certificate"] is None else Certificate(**stored["certificate"])
-        if certificate:
-            probability(f"{where}: epsilon", certificate.epsilon, closed=True)
-            probability(f"{where}: beta", certificate.beta, closed=True)
+        certificate = None if stored["certificate"] is None else _certificate(stored["certificate"], where)
         sizing = None if stored["sizing"] is None else sizing_from_json(stored["sizing"], where)
         ahead = None if stored.get("ahead") is None else float(stored["ahead"])
         provenance = dict(stored["provenance"])
         extras = {"certificate": certificate, "sizing": sizing, "ahead": ahead, "provenance": provenance}
-        return tubes, [float(edge) for edge in stored["edges"]], extras
+        offers: tuple[Offer, ...] = ()
+        if sizing and not sizing.power_laws:
+            offers = tuple(_offer(offer, sizing, where) for offer in stored["offers"])
+        return tubes, [float(edge) for edge in stored["edges"]], {**extras, "_offers": offers}
     except OnspecError:
         raise
     except (KeyError, TypeError, ValueError, OverflowError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else "an entry is of the wrong kind"
         raise OnspecError(f"{where}: is damaged ({cause}). Make the bank again.") from None
+
+
+def _certificate(stored: Any, where: str) -> Certificate:
+    certificate = Certificate(**stored)
+    probability(f"{where}: epsilon", certificate.epsilon, closed=True)
+    probability(f"{where}: beta", certificate.beta, closed=True)
+    return certificate
+
+
+def _offer(stored: Any, sizing: Sizing, where: str) -> Offer:
+    sized = with_margins(sizing, stored["margins"], stored["withheld"])
+    return Offer(_certificate(stored["certificate"], where), sized.margins, sized.withheld)
+
+
+def is_upright(tube: Tube) -> bool:
+    """Whether the axes of every set lie along the tube's own."""
+    return not (tube.shapes * (1 - np.eye(len(tube.names)))).any()
 
 
 def as_bank(tubes: Tube | TubeBank) -> TubeBank:

@@ -10,8 +10,9 @@ from onspec.sets.plane import rotated
 
 # vessels[row, point] is a state, then these columns, or none of them for a fresh report of a point.
 # A row has one point, or is a path with one for each time of the monitor.
-SPEED, AGE, RADIUS, SCALES = 5, 6, 7, 8
-COLUMNS = 11
+# There is a scale for each entry of the state. VOUCHED is 0 where the bank withholds its guarantee.
+SPEED, AGE, RADIUS, VOUCHED, SCALES = 5, 6, 7, 8, 9
+COLUMNS = 14
 
 TIME_NOISE = 1e-6
 _SPEED_NOISE = 1e-9
@@ -37,9 +38,9 @@ class Observation(NamedTuple):
     spread: float  # the same, when its direction is unknown
     age: float
     radius: float
-    position_scale: float
+    position_scales: tuple[float, float]  # along and across
     heading_scale: float
-    velocity_scale: float
+    velocity_scales: tuple[float, float]
 
 
 class Ellipse(NamedTuple):
@@ -69,19 +70,26 @@ def _may_start_at(table: Floats, band: int, column: int, value: float) -> bool:
 
 
 @inlined
+def speed_of(vx: float, vy: float, stated: float) -> float:
+    """The stated speed counts only where the velocity is unknown."""
+    return math.sqrt(vx * vx + vy * vy) if abs(vx) + abs(vy) < _HUGE else stated
+
+
+@inlined
 def observe(table: Floats, vessels: Floats, row: int, point: int) -> Observation:
     """Read a report and pick its band: by surge for a tube of states, by speed for one of departures."""
     a, i, k = vessels, row, point
     x, y, psi, vx, vy = a[i, k, 0], a[i, k, 1], a[i, k, 2], a[i, k, 3], a[i, k, 4]
-    speed, age, radius, scales = math.nan, 0.0, 0.0, (1.0, 1.0, 1.0)
     if vessels.shape[2] == COLUMNS:
-        speed, age, radius = a[i, k, SPEED], a[i, k, AGE], a[i, k, RADIUS]
-        scales = a[i, k, SCALES], a[i, k, SCALES + 1], a[i, k, SCALES + 2]
+        speed, age, radius, vouched = a[i, k, SPEED], a[i, k, AGE], a[i, k, RADIUS], a[i, k, VOUCHED] > 0.0
+        of_position = a[i, k, SCALES], a[i, k, SCALES + 1]
+        scales = of_position, a[i, k, SCALES + 2], (a[i, k, SCALES + 3], a[i, k, SCALES + 4])
+    else:
+        speed, age, radius, vouched = math.nan, 0.0, 0.0, True
+        scales = (1.0, 1.0), 1.0, (1.0, 1.0)
     oriented, directed = abs(psi) < _HUGE, abs(vx) + abs(vy) < _HUGE
-    psi = psi if oriented else 0.0
+    psi, speed = psi if oriented else 0.0, speed_of(vx, vy, speed)
     cos, sin = math.cos(psi), math.sin(psi)
-    if directed:
-        speed = math.sqrt(vx * vx + vy * vy)
 
     departure = table[0, 0, t.DEPARTURE] > 0.0
     by_surge = oriented and directed and not departure
@@ -97,7 +105,7 @@ def observe(table: Floats, vessels: Floats, row: int, point: int) -> Observation
     else:
         drift_x, drift_y, spread = (excess * cos, excess * sin, 0.0) if by_surge else (0.0, 0.0, abs(excess))
     known = abs(x) + abs(y) + speed + age < _HUGE
-    certified = abs(excess) <= _SPEED_NOISE and age <= table[band, 0, t.OLDEST] + TIME_NOISE
+    certified = vouched and abs(excess) <= _SPEED_NOISE and age <= table[band, 0, t.OLDEST] + TIME_NOISE
     if not departure:
         certified &= by_surge and _may_start_at(table, band, t.SURGE, surge)
         certified &= _may_start_at(table, band, t.SWAY, sway)
@@ -128,16 +136,21 @@ def wait_for_step(table: Floats, vessel: Observation) -> float:
 
 
 @inlined
-def _ellipse(table: Floats, vessel: Observation, step: int, column: int, scale: float) -> Ellipse:
+def _ellipse(
+    table: Floats, vessel: Observation, step: int, column: int, scales: tuple[float, float]
+) -> Ellipse:
+    """The two scales differ only for a tube whose axes lie along and across the course."""
     band = vessel.band
     x, y = table[band, step, column], table[band, step, column + 1]
-    major, minor = table[band, step, column + 2] * scale, table[band, step, column + 3] * scale
+    axis_x, axis_y = table[band, step, column + 4], table[band, step, column + 5]
+    of_major, of_minor = scales if abs(axis_x) > abs(axis_y) else (scales[1], scales[0])
+    major, minor = table[band, step, column + 2] * of_major, table[band, step, column + 3] * of_minor
+    if minor > major:
+        major, minor, axis_x, axis_y = minor, major, -axis_y, axis_x
     if not vessel.oriented:
         return Ellipse(0.0, 0.0, 0.0, 0.0, 1.0, 0.0, math.sqrt(x * x + y * y) + major)
     x, y = rotated(x, y, vessel.cos, vessel.sin)
-    axis_x, axis_y = rotated(
-        table[band, step, column + 4], table[band, step, column + 5], vessel.cos, vessel.sin
-    )
+    axis_x, axis_y = rotated(axis_x, axis_y, vessel.cos, vessel.sin)
     return Ellipse(x, y, major, minor, axis_x, axis_y, 0.0)
 
 
@@ -154,12 +167,12 @@ def predict(table: Floats, vessel: Observation, ahead: float, step: int) -> tupl
     early = table[v.band, step, t.TIME] - elapsed
     covered = early >= -TIME_NOISE and (early <= TIME_NOISE or table[0, 0, t.DEPARTURE] > 0.0)
     position = _moved(
-        _ellipse(table, v, step, t.POSITION, v.position_scale),
+        _ellipse(table, v, step, t.POSITION, v.position_scales),
         v.x + v.drift_x * elapsed,
         v.y + v.drift_y * elapsed,
         v.spread * elapsed + v.radius,
     )
-    velocity = _moved(_ellipse(table, v, step, t.VELOCITY, v.velocity_scale), v.drift_x, v.drift_y, v.spread)
+    velocity = _moved(_ellipse(table, v, step, t.VELOCITY, v.velocity_scales), v.drift_x, v.drift_y, v.spread)
     cos, sin = rotated(table[v.band, step, t.TURN_COS], table[v.band, step, t.TURN_SIN], v.cos, v.sin)
     width = min(table[v.band, step, t.HEADING_WIDTH] * v.heading_scale, math.pi) if v.oriented else math.pi
     psi = v.psi + table[v.band, step, t.TURN]

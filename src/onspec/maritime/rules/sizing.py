@@ -1,103 +1,166 @@
 """How the size of a traffic tube follows what is known of the vessel."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numba import uint64
 from numpy.typing import ArrayLike
 
 from onspec._arrays import Floats, numbers
-from onspec._kernel import kernel
+from onspec._kernel import inlined, kernel
 from onspec.errors import OnspecError
+from onspec.reach.widening import CAP
 
-_LARGEST_LOG_SCALE = 50.0
-_LOW, _HIGH, _UNKNOWN, _POWERS = range(4)
+# A `behaviour` holds the first BASIC features, or all of them and then a factor on every half-width.
+# That factor is infinite once widening has reached its cap. learning/behaviour.py defines the features.
+BASIC, FEATURES = 3, 13
+WIDENING, FULL = FEATURES, FEATURES + 1
+AXES = 5  # x, y, psi, vx, vy, with x along the course
+
+# Each network's table has a row of biases, a row for each input, and a row for each hidden unit.
+_LEAST_SPEED, _INPUTS = _LOW, _HIGH = 0, 1
+_WEIGHTS = 2
+_WIDEST = math.exp(CAP)
+
+Matrix = tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True)
-class Factor:
-    """One quantity's share in the scales: (clip(value, low, high) / low) ** powers."""
+class Network:
+    """Scales from the speed and the first few features: a power law, corrected by one hidden layer.
 
-    name: str
-    low: float
-    high: float
-    unknown: float  # stands in for a value that is not known
-    powers: tuple[float, float, float]  # on position, heading and velocity
+        (a, h) = [1, log clip(inputs, limits)] @ first;    log scales = a + h / sqrt(1 + h²) @ second
+
+    The inputs are clipped and the hidden units saturate, so no report can make a scale run away.
+    """
+
+    least_speed: float  # m/s; it serves vessels from this speed up
+    limits: Matrix  # (inputs, 2)
+    first: Matrix  # (1 + inputs, AXES + hidden)
+    second: Matrix  # (hidden, AXES)
 
 
 @dataclass(frozen=True)
 class Sizing:
-    """A product of clipped power laws: one of the speed, then one of each feature of behaviour."""
+    """A vessel is sized by the first network that serves its speed and whose inputs are all known."""
 
-    factors: tuple[Factor, ...]
+    networks: tuple[Network, ...]
+    margins: tuple[float, ...]  # a factor on each network's scales; they set the share of misses
+    withheld: Matrix = ()  # speeds [low, high) that have no guarantee
+    power_laws: Any = field(default=None, compare=False, repr=False)  # as a file of version 1 held it
 
     def scales(self, speed: ArrayLike, behaviour: ArrayLike | None = None) -> Floats:
-        """Factors (..., 3) on the position, heading and velocity half-widths of a set, about its centre.
+        """Factors (..., 5) on the half-widths of a set in x, y, psi, vx and vy, about its centre.
 
-        `speed` (...) is in m/s and `behaviour` is (..., features). A behaviour that is not given, or holds
-        a NaN or a negative number, is unknown as a whole: that has been certified too, and a part has not.
+        `speed` (...) is in m/s and `behaviour` is (..., 3) or (..., 14). A NaN or a negative number among
+        the first three features makes all unknown, and among the others makes those unknown. That has been
+        certified too, and any other part has not.
         """
-        count = len(self.factors) - 1
-        features = np.full(count, np.nan) if behaviour is None else numbers("behaviour", behaviour)
-        if features.shape[-1:] != (count,):
-            names = ", ".join(factor.name for factor in self.factors[1:])
-            raise OnspecError(f"behaviour has shape {features.shape}; its last axis must hold {names}.")
-        shape = np.broadcast(np.asarray(speed), features[..., 0]).shape
-        values = np.empty((*shape, count + 1))
-        values[..., 0], values[..., 1:] = speed, features
-        return _scales(self._table, values.reshape(-1, count + 1)).reshape(*shape, 3)
+        features, speeds = self.checked(behaviour), np.asarray(speed, dtype=float)
+        shape = np.broadcast_shapes(speeds.shape, features.shape[:-1])
+        speeds, rows = np.empty(shape), np.empty((*shape, features.shape[-1]))
+        speeds[...], rows[...] = speed, features
+        scales = _scales(self.table, speeds.ravel(), rows.reshape(speeds.size, features.shape[-1]))
+        return scales.reshape(*shape, AXES)
+
+    def checked(self, behaviour: ArrayLike | None) -> Floats:
+        """The behaviour as an array (..., features); with no features if it is not given."""
+        if behaviour is None:
+            return NO_BEHAVIOUR
+        features = numbers("behaviour", behaviour)
+        if features.shape[-1:] not in self._shapes:
+            raise OnspecError(
+                f"behaviour has shape {features.shape}; its last axis must hold the {self._shapes[0][0]} "
+                f"or {FULL} numbers that recent_behaviour gives."
+            )
+        return features
+
+    def withholds(self, speed: Floats) -> Any:
+        """Whether each speed is one of those that have no guarantee."""
+        low, high = self.gaps.T
+        return ((low <= speed[..., None]) & (speed[..., None] < high)).any(axis=-1)
 
     @cached_property
-    def _table(self) -> Floats:
-        return np.array([(f.low, f.high, f.unknown, *f.powers) for f in self.factors], dtype=float)
+    def gaps(self) -> Floats:
+        return np.array(self.withheld, dtype=float).reshape(-1, 2)
+
+    @cached_property
+    def table(self) -> Floats:
+        """(networks, rows, columns), padded with zeros. The hidden units' rows come last."""
+        hidden = max(len(network.second) for network in self.networks)
+        inputs = max(len(network.limits) for network in self.networks)
+        table = np.zeros((len(self.networks), 1 + inputs + hidden, _WEIGHTS + AXES + hidden))
+        for rows, network, margin in zip(table, self.networks, self.margins, strict=True):
+            first, second = np.array(network.first), np.reshape(network.second, (-1, AXES))
+            rows[: len(first), :_WEIGHTS] = [(network.least_speed, len(network.limits)), *network.limits]
+            rows[: len(first), _WEIGHTS : _WEIGHTS + first.shape[1]] = first
+            rows[0, _WEIGHTS : _WEIGHTS + AXES] += math.log(margin)
+            rows[1 + inputs :, _WEIGHTS : _WEIGHTS + AXES][: len(second)] = second
+        return table
+
+    @cached_property
+    def _shapes(self) -> tuple[tuple[int], ...]:
+        return (len(self.power_laws["factors"]) - 1 if self.power_laws else BASIC,), (FULL,)
+
+
+NO_BEHAVIOUR = np.empty(0)
+NO_TABLE, NO_GAPS = np.empty((0, 0, _WEIGHTS + AXES)), np.empty((0, 2))
+
+
+@inlined
+def new_sums(table: Floats) -> Floats:
+    """The working array of `size`. For a bank with no sizing it holds the scales already."""
+    return np.ones(table.shape[2] - _WEIGHTS)
 
 
 @kernel
-def _scales(table: Floats, values: Floats) -> Floats:
-    scales = np.empty((len(values), 3))
-    for row in range(len(values)):
-        known, position, heading, velocity = True, 0.0, 0.0, 0.0
-        for k in range(1, len(table)):
-            known &= values[row, k] >= 0.0
-        for k in range(len(table)):
-            value = (
-                values[row, k] if (known or k == 0) and not math.isnan(values[row, k]) else table[k, _UNKNOWN]
-            )
-            level = math.log(min(max(value, table[k, _LOW]), table[k, _HIGH]) / table[k, _LOW])
-            position += level * table[k, _POWERS]
-            heading += level * table[k, _POWERS + 1]
-            velocity += level * table[k, _POWERS + 2]
-        scales[row, 0], scales[row, 1], scales[row, 2] = (
-            math.exp(position),
-            math.exp(heading),
-            math.exp(velocity),
-        )
+def size(table: Floats, speed: float, behaviour: Floats, row: int, sums: Floats) -> None:
+    """Leave in sums[:AXES] the scales of a vessel of this speed and of behaviour[row]."""
+    known = 0
+    while known < behaviour.shape[1] and behaviour[row, known] >= 0.0:
+        known += 1
+    k = 0
+    while k + 1 < len(table) and (speed < table[k, 0, _LEAST_SPEED] or table[k, 0, _INPUTS] > known + 1):
+        k += 1
+
+    units, weights = uint64(len(sums)), uint64(_WEIGHTS)
+    for unit in range(units):
+        sums[unit] = table[k, 0, weights + unit]
+    for i in range(1, int(table[k, 0, _INPUTS]) + 1):
+        value, low = speed if i == 1 else behaviour[row, i - 2], table[k, i, _LOW]
+        level = math.log(min(value, table[k, i, _HIGH]) if value > low else low)
+        for unit in range(units):
+            sums[unit] += level * table[k, i, weights + unit]
+    x, y, psi, vx, vy = sums[0], sums[1], sums[2], sums[3], sums[4]
+    for unit in range(AXES, len(sums)):
+        h, i = sums[unit] / math.sqrt(1.0 + sums[unit] ** 2), table.shape[1] - len(sums) + unit
+        x, y = x + h * table[k, i, _WEIGHTS], y + h * table[k, i, _WEIGHTS + 1]
+        psi += h * table[k, i, _WEIGHTS + 2]
+        vx, vy = vx + h * table[k, i, _WEIGHTS + 3], vy + h * table[k, i, _WEIGHTS + 4]
+
+    widening = behaviour[row, WIDENING] if behaviour.shape[1] == FULL else 1.0
+    widening = _WIDEST if widening == math.inf else widening if widening > 1.0 else 1.0
+    for axis, level in enumerate((x, y, psi, vx, vy)):
+        sums[axis] = widening * math.exp(level)
+
+
+@inlined
+def is_vouched_for(gaps: Floats, speed: float, behaviour: Floats, row: int) -> bool:
+    """False for a speed whose guarantee is withheld, and for sets that were widened to the cap."""
+    vouched = not (behaviour.shape[1] == FULL and behaviour[row, WIDENING] == math.inf)
+    for k in range(len(gaps)):
+        vouched &= not gaps[k, 0] <= speed < gaps[k, 1]
+    return vouched
+
+
+@kernel
+def _scales(table: Floats, speeds: Floats, behaviour: Floats) -> Floats:
+    scales, sums = np.empty((len(speeds), AXES)), new_sums(table)
+    for row in range(len(speeds)):
+        size(table, speeds[row], behaviour, row, sums)
+        for axis in range(AXES):
+            scales[row, axis] = sums[axis]
     return scales
-
-
-def sizing_to_json(sizing: Sizing) -> dict[str, Any]:
-    return asdict(sizing)
-
-
-def sizing_from_json(stored: Any, where: str) -> Sizing:
-    try:
-        factors = tuple(map(_factor_from_json, stored["factors"]))
-        reach = sum(math.log(f.high / f.low) * sum(map(abs, f.powers)) for f in factors)
-        if len(factors) < 2 or not reach < _LARGEST_LOG_SCALE:
-            raise ValueError
-    except (KeyError, TypeError, ValueError, OverflowError):
-        raise OnspecError(
-            f"{where}: the sizing is damaged: it needs factors with a name, 0 < low <= unknown <= high and "
-            "three moderate powers. Learn the bank again."
-        ) from None
-    return Sizing(factors)
-
-
-def _factor_from_json(stored: Any) -> Factor:
-    position, heading, velocity = map(float, stored["powers"])
-    low, high, unknown = (float(stored[name]) for name in ("low", "high", "unknown"))
-    if not 0 < low <= unknown <= high:
-        raise ValueError
-    return Factor(str(stored["name"]), low, high, unknown, (position, heading, velocity))

@@ -114,4 +114,14 @@ def guarantee(bank: TubeBank) -> str:
         f"{promise}, for a random vessel of the traffic that they were certified on. It does not cover other "
         "waters, a whole encounter, or ships that manoeuvre because they are in one; onspec audit measures "
         "it on your traffic. Where the ego too is known only from its reports, both figures count twice."
+        + _withheld(bank)
     )
+
+
+def _withheld(bank: TubeBank) -> str:
+    gaps = bank.sizing.withheld if bank.sizing else ()
+    lows, highs = {low for low, _ in gaps}, {high for _, high in gaps}
+    spans = (
+        f"{low:g}–{high:g}" for low, high in zip(sorted(lows - highs), sorted(highs - lows), strict=True)
+    )
+    return f" There is no guarantee at speeds of {' or '.join(spans)} m/s." if gaps else ""

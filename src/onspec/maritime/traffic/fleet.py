@@ -8,13 +8,15 @@ from numpy.typing import NDArray
 from onspec._arrays import Floats, Ints
 from onspec.maritime.feeds.geodesy import earth_centred
 from onspec.maritime.feeds.reports import Reports
-from onspec.maritime.learning import behaviour
+from onspec.maritime.learning.behaviour import Fixes
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.duties import SAILING
 from onspec.maritime.rules.rules import Rules
+from onspec.maritime.rules.sizing import FULL
 from onspec.maritime.traffic.beacons import is_beacon
 from onspec.maritime.traffic.doubles import RadarTwins, mark_echoes
 from onspec.maritime.traffic.intervals import SLOWEST, is_by_ais, overdue_after, reporting_interval
+from onspec.maritime.traffic.self_check import SelfCheck
 from onspec.maritime.traffic.slots import Slots
 from onspec.maritime.traffic.track_check import Doubt, Scale, check_tracks, new_tracks, rival_readings
 
@@ -26,7 +28,7 @@ VESSEL = np.dtype(
     [
         ("vessel", np.int64),
         *((name, float) for name in ("fix_time", "lat", "lon", "speed", "course", "heading", "radius")),
-        ("behaviour", float, len(behaviour.FEATURES)),
+        ("behaviour", float, FULL),
         ("point", float, 3),  # for the spatial index (m)
         ("reach", float),  # at the time of the fix (m); it grows at the vessel's pace
         ("pace", float),  # the greater speed of its readings
@@ -101,7 +103,7 @@ class Fleet:
         self._own_fix: Records = np.zeros(1, VESSEL)  # the latest, if the own ship has no MMSI
         self._kinship: Ints = np.zeros(0, np.int64)  # of each slot with that own ship
         self._tracks, self._twins = new_tracks(0), RadarTwins()
-        self._behaviour = behaviour.new_states(0)
+        self.self_check = SelfCheck(bank)
         self._horizons = np.array([tube.times[-1] for tube in bank.tubes])
         self._extents = _extents(bank)
 
@@ -164,11 +166,8 @@ class Fleet:
         self._make_room(new, len(rows))
         kept = np.flatnonzero(slots >= 0)
         self.refused += len(slots) - len(kept)
-        time, lat, lon, speed, course = (
-            rows[name][kept] for name in ("fix_time", "lat", "lon", "speed", "course")
-        )
-        features = behaviour.observe(self._behaviour, slots[kept], time, lat, lon, speed, course, planar)
-        rows["behaviour"][kept] = features
+        fixes = Fixes(times[kept], *(rows[name][kept] for name in Fixes._fields[1:]))
+        rows["behaviour"][kept] = self.self_check.observe(slots[kept], fixes, planar)
         if not planar:
             named = self._ego is not None
             mark_echoes(rows, slots, self._kinship, self._own_fix, self._rules.stopped_speed, named)
@@ -198,10 +197,9 @@ class Fleet:
             self._pool = _grown(self._pool, slots + slots // 2 + reports)
         if len(new):
             if slots > len(self.told):
-                self.told, self._behaviour = (
-                    _grown(each, 2 * slots) for each in (self.told, self._behaviour)
-                )
-            self.told[new], self._behaviour[new] = 0, behaviour.new_states(len(new))
+                self.told = _grown(self.told, 2 * slots)
+            self.told[new] = 0
+            self.self_check.forget(new)
             if slots > len(self._kinship):
                 self._kinship = _grown(self._kinship, 2 * slots)
                 self._tracks = _grown(self._tracks[0], 2 * slots), _grown(self._tracks[1], 2 * slots)
@@ -233,7 +231,8 @@ class Fleet:
         # A tube of states is picked by surge, which the speed does not tell.
         bands = np.searchsorted(bank.edges[1:-1], speed, side="right")
         extents = self._extents[bands] if bank.tubes[0].departure else self._extents.max(axis=0)
-        scales = bank.sizing.scales(speed, rows["behaviour"])[:, ::2] if bank.sizing else 1.0
+        of_axes = bank.sizing.scales(speed, rows["behaviour"]) if bank.sizing else np.ones((1, 5))
+        scales = np.maximum(of_axes[:, ::3], of_axes[:, 1::3])  # of position and of velocity
         position, velocity = (extents[..., 0] + extents[..., 1] * scales).T
         at_risk = np.maximum((speed + velocity) * rules.t_h, rules.all_roles * rules.cpa_limit / 2)
         reach = speed * (rules.step + rules.t_end) + position + rows["radius"] + at_risk

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -94,6 +95,10 @@ class TrafficMonitor:
     def refused(self) -> int:
         """How many reports were not used because the table of targets was full."""
         return self._fleet.refused
+
+    def adapted(self) -> dict[str, Any] | None:
+        """How the predictions have fared so far, widened as they were; None if the tubes are not learned."""
+        return self._fleet.self_check.figures(self._clock.now)
 
     def feed(self, reports: Reports) -> list[Event]:
         """Take in reports. One that is a little behind the clock counts as arriving now."""
@@ -270,6 +275,7 @@ class TrafficMonitor:
         return events
 
     def _forget_all(self) -> None:
+        self._fleet.self_check.end(self._clock.now)
         self._fleet.forget(math.inf)
         self._interrupted, self._assessed = set(), self._assessed[:0]
         self._clock.stop()

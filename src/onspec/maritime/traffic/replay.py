@@ -44,6 +44,7 @@ class Replay:
     records: Records  # of dtype ENCOUNTER, by start
     events: list[Event]  # the notices
     counts: dict[str, int]  # of what could not be monitored in full, by cause
+    adapted: dict[str, Any] | None  # how the monitor's own predictions fared
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -53,6 +54,7 @@ class Replay:
             "end": clock(traffic.end, traffic.planar),
             "encounters": len(self.records),
             **self.counts,
+            "adapted": self.adapted,
             "epsilon": self.bank.epsilon,
             "beta": self.bank.beta,
             "guarantee": guarantee(self.bank),
@@ -86,23 +88,25 @@ def replay(
     executor: Executor | None = None,
 ) -> Replay:
     """The encounters in recorded traffic, as `onspec replay` finds them. No executor changes the result."""
-    return replay_files(as_paths(files), TableOptions(), own, tubes, rules, executor)
+    setup, given = bank_and_rules(tubes, rules), tubes is not None
+    return replay_files(as_paths(files), TableOptions(), own, *setup, executor, local_states=given)
 
 
 def replay_files(
     paths: Sequence[FilePath],
     options: TableOptions,
     own: int | str | None,
-    tubes: Tube | TubeBank | Path | None,
-    rules: Rules | str | None,
+    bank: TubeBank,
+    rules: Rules,
     executor: Executor | None,
     progress: Progress = unshown,
+    *,
+    local_states: bool,
 ) -> Replay:
-    """Workers decode the files, and share out the pairs of `all`."""
-    bank, rules = bank_and_rules(tubes, rules)
+    """Workers decode the files, and share out the pairs of `all`. `local_states`: the bank may serve them."""
     run = RecordedRun.read(paths, options, own, executor)
     traffic = run.traffic
-    check_tubes_suit(traffic.planar, tubes is not None)
+    check_tubes_suit(traffic.planar, local_states)
     monitors = [TrafficMonitor(bank, rules, own=run.own, share=share) for share in run.shares]
     steps, counts = _steps(paths, traffic), {"unknown_speed": 0, "outside_bands": 0}
 
@@ -126,7 +130,7 @@ def replay_files(
     records = np.frombuffer(ended, ENCOUNTER)
     records = records.take(np.lexsort([records[name] for name in ("end", "other", "ego", "start")]))
     counts |= {"refused": monitors[0].refused, "went_stale": monitors[0].went_stale}
-    return Replay(traffic, steps, bank, rules, run.own, records, notices, counts)
+    return Replay(traffic, steps, bank, rules, run.own, records, notices, counts, monitors[0].adapted())
 
 
 def _steps(paths: Sequence[FilePath], traffic: Traffic) -> Callable[[], Iterable[Step]]:

@@ -22,11 +22,15 @@ _BYTES_WORTH_WORKERS = 10_000_000
 
 
 def bank_and_rules(
-    tubes: Tube | TubeBank | Path | None, rules: Rules | str | None, under_sail: bool = False
+    tubes: Tube | TubeBank | Path | None,
+    rules: Rules | str | None,
+    under_sail: bool = False,
+    epsilon: float | None = None,
 ) -> tuple[TubeBank, Rules]:
     """By default the bank that is shipped, and the preset that suits the bank."""
     tubes = TubeBank.load(tubes) if isinstance(tubes, Path) else tubes
     bank = default_bank() if tubes is None else as_bank(tubes)
+    bank = bank if epsilon is None else bank.with_epsilon(epsilon)
     if not isinstance(rules, Rules):
         source = rules or ("open_sea" if bank.tubes[0].departure else "basin")
         # The paper's two kinds alone would show some dangerous targets as clear.

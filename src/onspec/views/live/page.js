@@ -139,6 +139,7 @@ function show() {
   write(part("cpa"), `CPA ${picture.units.length}`);
   write(part("tcpa"), `TCPA ${picture.units.time}`);
   write(part("guarantee"), picture.guarantee);
+  write(part("coverage"), picture.coverage);
   const unlisted = picture.marks.length && `${counted(picture.marks.length, "less urgent target")} not listed`;
   write(part("source"), joined(picture.source, `${counted(picture.skipped, "line")} skipped`, unlisted));
 

@@ -12,6 +12,7 @@ from onspec.maritime.traffic.fleet import Records
 from onspec.maritime.traffic.live.pilot import Pilot
 from onspec.maritime.traffic.live.watch import Told, Watch
 from onspec.maritime.traffic.track_check import why_doubted
+from onspec.views.coverage_text import running_coverage
 from onspec.views.live import words
 from onspec.views.live.rows import TargetRows
 
@@ -62,6 +63,7 @@ class Painter:
             "doubts": counts.total() - counts["clear"],
             "tally": words.tally(counts),
             "skipped": watch.feed.ledger.skipped.total(),
+            "coverage": running_coverage(watch.monitor.adapted()),
             "events": list(self._events),
             "advice": self._pilot and _inert(self._pilot.to_json()),
             "units": {name: getattr(units, name) for name in ("length", "metres", "time", "seconds")},

@@ -28,6 +28,7 @@ def _lines(picture: Picture, columns: int, lines: int) -> list[tuple[str, str]]:
     top += [("fault", f"FAULT  {fault['text']}") for fault in picture["faults"]]
     top += [("head", f"ADVICE  {advice['reasons'][0]}") for advice in [picture["advice"]] if advice]
     top += [("clear", f"Targets: {picture['tally'] or 'none heard'}. Lines skipped: {picture['skipped']:,}.")]
+    top += [("note", picture["coverage"])] if picture["coverage"] else []
     bottom = [("note", event) for event in ["", *picture["events"][: min(_MOST_EVENTS, lines // 6)]]]
     rows = picture["rows"][: max(lines - len(top) - len(bottom) - 3, 1)]
     if hidden := len(picture["rows"]) + len(picture["marks"]) - len(rows):
