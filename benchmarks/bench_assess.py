@@ -4,11 +4,11 @@ import json
 from pathlib import Path
 
 import numpy as np
-from harness import compare, duration, seconds
+from harness import compare, duration, in_turn, seconds
 from scipy.optimize import minimize
 
 from onspec import Tube
-from onspec.maritime import EncounterMonitor, Rules
+from onspec.maritime import EncounterMonitor, Rules, default_bank, recent_behaviour
 
 RULES = Rules.basin()
 SECTORS = {"head_on": ((-10, 10), (170, 190)), "crossing": ((-112.5, -10), (10, 170))}
@@ -86,6 +86,33 @@ def slsqp_seconds(tube, pairs):
     return seconds(lambda: [by_slsqp(tube, *pair) for pair in pairs], repeats=3) / len(pairs)
 
 
+def at_sea(basin, pairs):
+    """The default bank and the open-sea rules, beside a basin monitor on as many pairs."""
+    rng, times = np.random.default_rng(0), np.arange(0.0, 300, 10)
+    psi, speed = rng.uniform(-np.pi, np.pi, (len(pairs), 2)), rng.uniform(2, 9, (len(pairs), 2))
+    ships = np.dstack(
+        [rng.normal(0, 2000, (len(pairs), 2, 2)), psi, speed * np.cos(psi), speed * np.sin(psi)]
+    )
+    track = np.array([[5 * t, 0, 0, 5, 0] for t in times])
+    monitor, listed = EncounterMonitor(default_bank(), Rules.open_sea()), [tuple(pair) for pair in ships]
+    behaviour = recent_behaviour(times, track, headings=0.0)[-1]
+    for name, given in (("", {}), (" with age and behaviour", {"age": 8.0, "behaviour": behaviour})):
+        batch = monitor.assess(ships[:, 0], ships[:, 1], **given)
+        for kind in batch:
+            singles = [monitor.assess(*pair, **given)[kind] for pair in listed]
+            np.testing.assert_allclose(np.transpose(singles), batch[kind], rtol=1e-9)
+        ours, theirs = in_turn(
+            lambda given=given: [monitor.assess(*pair, **given) for pair in listed * 20],
+            lambda: [basin.assess(*pair) for pair in pairs * 20],
+            rounds=20,
+        )
+        count, verdict = 20 * len(pairs), "met" if ours <= 3 * theirs else "MISSED"
+        print(
+            f"one assess with the default bank{name}: {duration(ours / count)}; a basin assess: "
+            f"{duration(theirs / count)}; {ours / theirs:.2f} times as long (goal 3: {verdict})"
+        )
+
+
 def main():
     tube, pairs = known_cases()
     monitor = EncounterMonitor(tube, RULES)
@@ -97,6 +124,7 @@ def main():
     baseline = slsqp_seconds(tube, pairs)
     single = seconds(lambda: [monitor.assess(*pair) for pair in listed], repeats=20, calls=100) / len(pairs)
     compare("one assess", single, "SLSQP", baseline, goal=2_000)
+    at_sea(monitor, listed)
 
     rng = np.random.default_rng(0)
     egos, others = (rng.choice(pairs, PAIRS) + rng.normal(0, 0.02, (PAIRS, 2, 5))).swapaxes(0, 1).copy()

@@ -1,13 +1,23 @@
-"""The tables of docs/learning.md: python scripts/leave_one_area_out.py RECORDING...
+"""The tables of docs/learning.md: python scripts/leave_one_area_out.py FOLDER
 
-Each recording is one area. It is audited with a bank learned from the others, and with the default bank.
+FOLDER is that of default_bank.py. Each recording is one area. It is audited with a bank made as the default
+one is, but without any vessel that the area holds.
 """
 
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
-from onspec.maritime import audit, default_bank, learn
+import numpy as np
+from default_bank import recordings, request, vessels_of
+
+from onspec.files.options import TableOptions
+from onspec.maritime import TubeBank, audit
+from onspec.maritime.feeds.readers import read_traffic
+from onspec.maritime.learning.learn import draw_windows, learn_bank
 from onspec.reach.display import rounded_up
+
+FEWEST_IN_CLASS = 30  # vessels
 
 
 def area(path: Path) -> str:
@@ -24,22 +34,33 @@ def print_header(*names: str) -> None:
     print("|" + "---|" * len(names))
 
 
-def coverage(group: dict) -> str:
+def banks_without_each(folder: Path) -> Iterator[tuple[Path, TubeBank]]:
+    wish = request(folder)
+    drawn = draw_windows(read_traffic(recordings(folder), TableOptions()), wish)
+    for path in recordings(folder):
+        there = vessels_of([path])
+        yield path, learn_bank(*(windows[~np.isin(windows["vessel"], there)] for windows in drawn), wish)
+
+
+def shares(group: dict) -> str:
+    """With the certified sets, and with the widened ones."""
     if not group["vessels"]:
         return "-"
-    lower, upper = group["coverage_interval"]
-    return f"{100 * group['coverage']:.1f} ({100 * lower:.0f}–{100 * upper:.0f}) of {group['vessels']}"
+    return f"{100 * group['coverage']:.1f} / {100 * group['adapted']['coverage']:.1f}"
 
 
-def print_coverage(title: str, audits: dict[str, dict]) -> None:
-    print_header(
-        title, "epsilon", "under way, %", "half-width", "in an encounter, %", "moored too, %", "half-width"
+def print_coverage(name: str, figures: dict) -> None:
+    classes = [row for row in figures["by_speed"] if row["vessels"] >= FEWEST_IN_CLASS]
+    worst = min(classes, key=lambda row: row["adapted"]["coverage"], default=None)
+    print_row(
+        name,
+        rounded_up(figures["epsilon"]),
+        f"{figures['vessels']:,}",
+        shares(figures),
+        " / ".join(f"{group['cross_track_half_width']:.0f}" for group in (figures, figures["adapted"])),
+        shares(figures["groups"]["in_encounter"]),
+        "{} at {:g}–{:g} m/s".format(shares(worst), *worst["speeds"]) if worst else "-",
     )
-    for name, figures in audits.items():
-        meeting, everyone = figures["groups"]["in_encounter"], figures["groups"]["all"]
-        widths = [f"{group['cross_track_half_width']:.0f} m" for group in (figures, everyone)]
-        shares = [coverage(group) for group in (figures, meeting, everyone)]
-        print_row(name, rounded_up(figures["epsilon"]), shares[0], widths[0], *shares[1:], widths[1])
 
 
 def print_alarms(audits: list[tuple[str, dict]]) -> None:
@@ -47,7 +68,7 @@ def print_alarms(audits: list[tuple[str, dict]]) -> None:
         "area", "`--own`", "true encounters", "pacSTL", "STL", "TCPA", "alarms an hour", "lead time, s"
     )
     for name, figures in audits:
-        monitors = figures["monitors"].values()
+        monitors = [figures["monitors"][name] for name in ("pacstl", "stl", "tcpa")]
         print_row(
             name,
             figures["own"],
@@ -59,13 +80,20 @@ def print_alarms(audits: list[tuple[str, dict]]) -> None:
 
 
 if __name__ == "__main__":
-    paths = sorted(map(Path, sys.argv[1:]))
-    if len(paths) < 2:
+    if len(sys.argv) != 2:
         sys.exit(__doc__)
-    aim = default_bank().provenance["target_epsilon"]
-    banks = {path: learn([other for other in paths if other != path], epsilon=aim) for path in paths}
-    print_coverage("left out", {area(p): audit(p, own="all", tubes=banks[p]).figures for p in paths})
-    of_all = {area(path): audit(path, own="all").figures for path in paths}
-    print_coverage("default bank", of_all)
-    with_own_ship = [path for path in paths if of_all[area(path)]["summary"]["own_fixes"]]
-    print_alarms([*((area(path), audit(path).figures) for path in with_own_ship), *of_all.items()])
+    source = Path(sys.argv[1])
+    print_header(
+        "left out",
+        "epsilon",
+        "vessels",
+        "under way, %",
+        "half-width, m",
+        "in an encounter, %",
+        "worst class, %",
+    )
+    for left_out, bank in banks_without_each(source):
+        print_coverage(area(left_out), audit(left_out, own="all", tubes=bank).figures)
+    of_all = {path: audit(path, own="all").figures for path in sorted((source / "tracks").iterdir())}
+    of_own = [(path, audit(path).figures) for path in of_all if of_all[path]["summary"]["own_fixes"]]
+    print_alarms([(area(path), figures) for path, figures in (*of_own, *of_all.items())])

@@ -38,6 +38,21 @@ def test_the_audit_flags_the_vessels_that_the_bank_was_learned_from(command, fil
     )
 
 
+def test_every_command_can_choose_among_the_epsilons_of_a_bank(command, files, tmp_path):
+    bank = tmp_path / "bank.json"
+    offered = command("learn", *files, "-o", bank, "--epsilon", 0.5, "--epsilon", 0.2, "--json").json[
+        "epsilons"
+    ]
+    flags = "--tubes", bank, "--json", "--epsilon"
+    wide, narrow = (command("audit", *files, *flags, epsilon).json for epsilon in offered)
+    assert [wide["epsilon"], narrow["epsilon"]] == offered
+    assert wide["cross_track_half_width"] > narrow["cross_track_half_width"]
+    assert command("replay", *files, *flags, offered[0]).json["summary"]["epsilon"] == offered[0]
+    for name in "audit", "replay", "watch":
+        refused = command(name, files[0], *flags, 0.001)
+        assert (refused.status, "they offer" in refused.err) == (2, True)
+
+
 def test_a_cluster_gives_the_same_bank_and_the_same_audit(command, files, tmp_path, cluster):  # noqa: F811
     def results(*flags):
         assert command("learn", *files, "-o", tmp_path / "bank.json", *flags).status == 0

@@ -184,3 +184,17 @@ def test_bad_input_gets_one_message(command, tmp_path, monkeypatch, arguments, m
     outcome = command("watch", *arguments, "--speed", "inf")
     assert (outcome.status, outcome.out) == (2, "")
     assert message in outcome.err
+
+
+def test_the_running_coverage_is_told_as_it_goes_and_at_the_end(command, tmp_path, monkeypatch):
+    (path := tmp_path / "log.nmea").write_text(LOG)
+    monkeypatch.setattr("onspec.cli.watch_loop._COVERAGE_EVERY", 0.0)
+    monkeypatch.setattr("onspec.cli.watch_loop.warm_up", lambda *_: None)
+    watched = command("watch", path, "--speed", "inf", "--json")
+    told = [event for event in map(json.loads, watched.out.splitlines()) if event["event"] == "coverage"]
+    final = command("replay", path, "--json").json["summary"]["adapted"]
+    assert told[-1]["coverage"] == final["coverage"] == 1
+    assert 0 < told[-1]["judged"] <= final["judged"]
+    line = f"Predictions held: 100.0 % of {final['judged']}; {100 * final['unjudged_share']:.0f} % of all"
+    assert line in watched.err
+    assert line in command("replay", path).out

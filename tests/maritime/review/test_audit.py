@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from fleets import fleet, write_table
+from fleets import fleet, track, write_table
 from scipy.stats import binomtest
 from seas import sea_bank
 from ships import Ship, ais_table, nmea_log
@@ -10,6 +10,7 @@ from ships import Ship, ais_table, nmea_log
 from onspec import OnspecError
 from onspec.maritime import Rules
 from onspec.maritime.feeds.readers import Traffic
+from onspec.maritime.feeds.reports import Reports
 from onspec.maritime.learning import hindsight
 from onspec.maritime.learning.coverage import measure
 from onspec.maritime.learning.default_bank import default_bank
@@ -91,6 +92,19 @@ def test_an_ego_known_from_reports_is_judged_by_what_it_did(tmp_path):
 
     assert due(()) == 11
     assert due(((95, 180, 5),)) == 4
+
+
+def test_the_audit_tells_what_widening_did_and_what_holds_at_each_speed(tmp_path):
+    reports = fleet(12, seconds=3000, wildness=25, spread=300e3)
+    time = np.arange(0, 3000, 10)
+    reports = Reports.concatenate([reports, track(time, 20.0 * time + 500e3j, 20.0)])
+    figures = audit(write_table(tmp_path / "a.csv", reports)).figures
+    assert figures["adapted"]["coverage"] > figures["coverage"] + 0.03
+    assert figures["adapted"]["cross_track_half_width"] > figures["cross_track_half_width"]
+    moored, *_, fastest = figures["by_speed"]
+    assert (moored["speeds"], moored["guaranteed"]) == ([0, 0.5], True)
+    assert moored["vessels"] + figures["vessels"] == 13
+    assert fastest.items() >= {"speeds": [15, 26], "vessels": 1, "coverage": 1, "guaranteed": False}.items()
 
 
 def test_neither_workers_nor_the_cutting_of_the_recording_change_a_figure(tmp_path, monkeypatch):

@@ -7,7 +7,7 @@ from maritime.rules import oracle
 from maritime.rules.oracle import STATE, near_miss, random_tube, ship
 
 from onspec import OnspecError, Tube
-from onspec.maritime import EncounterMonitor, Rules, TubeBank, default_bank
+from onspec.maritime import EncounterMonitor, Rules, TubeBank, default_bank, recent_behaviour
 from onspec.maritime.rules.baselines import tcpa_margins
 from onspec.maritime.rules.pair_bounds import assess_pairs
 
@@ -101,7 +101,11 @@ def test_a_ship_that_drags_onto_a_stopped_one_is_never_clear(speed, gap):
 def test_neighbours_at_rest_raise_no_alarm_though_their_sets_overlap():
     monitor = EncounterMonitor(default_bank(), Rules.open_sea())
     others = [ship(15, 0, 270, 0.15), ship(0, 8, 0, 0), ship(700, 0, 270, 0.4)]
-    assert not monitor.assess(ship(0, 0, 90, 0.1), others, radius=30).alarm.any()
+    assert not monitor.assess(ship(0, 0, 90, 0.1), others[:2], radius=30).alarm.any()
+    # A vessel that creeps may be getting under way, unless her history shows otherwise.
+    times = np.arange(0, 600, 30)
+    creeping = recent_behaviour(times, [ship(700 - 0.4 * t, 0, 270, 0.4) for t in times], headings=np.pi)[-1]
+    assert not monitor.assess(ship(0, 0, 90, 0.1), others[2], radius=30, behaviour=creeping).alarm
 
 
 def test_two_uncertain_vessels_have_the_same_closest_approach_from_either_side():

@@ -68,7 +68,7 @@ def test_a_course_of_360_is_any_direction_and_one_of_0_is_north(written, cog, he
     outline = looks.monitor.outlines(**given, times=[60])[0, 0] - given["other"][0, :2]
     low, high = outline.min(axis=0), outline.max(axis=0)
     assert (low + high) / 2 == pytest.approx([0, moved], abs=15)
-    assert spread < min(high - low) / 2 < spread + 300
+    assert spread < min(high - low) / 2 < spread + 500
 
 
 def test_a_target_of_unknown_direction_alarms_though_north_would_be_safe(written):

@@ -55,7 +55,8 @@ def test_the_most_urgent_target_comes_first_and_no_silent_one_is_clear():
     )
     assert [bool(row["alarm"]) for row in picture["rows"]] == [True] * 3 + [False] * 3
     assert [bool(row["cpa"]) for row in picture["rows"]] == [True, True, False, False, True, False]
-    for line, name, status in zip(table(picture)[4:], expected, statuses, strict=False):
+    assert table(picture)[2].startswith("Predictions held: 100.0 %")
+    for line, name, status in zip(table(picture)[5:], expected, statuses, strict=False):
         assert re.match(f"{status.upper()} +{name}", line)
 
 

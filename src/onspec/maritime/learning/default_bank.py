@@ -8,6 +8,6 @@ from onspec.maritime.rules.bank import TubeBank
 
 @cache
 def default_bank() -> TubeBank:
-    """Tubes of real ship traffic, learned from five public AIS recordings."""
+    """Tubes of real ship traffic, learned from 21 public AIS recordings."""
     with as_file(files("onspec.maritime.learning") / "default_bank.json") as path:
         return TubeBank.load(path)
