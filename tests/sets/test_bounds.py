@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+from onspec import norm, signal
 from onspec.reach import Tube
 from onspec.sets.angles import wave_ranges
-from onspec.sets.bounds import linear_bounds, norm_bounds, quadratic_bounds
 
 PARTITIONS = ([[0, 1]], [[0, 1, 2, 3]], [[0, 2], [1, 3]], [[0, 1], [2], [3, 4]])
 
@@ -15,26 +15,35 @@ def tube_of(center, factor, blocks=None):
     return Tube.from_ellipsoids([center], [factor @ factor.T], times=[0], names=names, blocks=named)
 
 
+def row(weights, offset=0.0):
+    return sum((weight * signal(f"s{dim}") for dim, weight in enumerate(weights)), offset)
+
+
+def range_over(tube, expression):
+    verdict = (expression >= 0).check(tube)
+    return verdict.lower, verdict.upper
+
+
 def linear(rng, scales):
     weights, offset = rng.normal(size=len(scales)) / scales, rng.normal()
-    return lambda sets: linear_bounds(sets, weights, offset), lambda p: p @ weights + offset
+    return row(weights, offset), lambda p: p @ weights + offset
 
 
-def distance(rng, scales):
-    matrix, offset = rng.normal(size=(2, len(scales))) / scales, rng.normal(size=2) * rng.choice([0.1, 5])
-    return (
-        lambda sets: norm_bounds(sets, matrix, offset),
-        lambda p: np.linalg.norm(p @ matrix.T + offset, axis=-1),
-    )
+def distance(rng, scales, rows=2):
+    matrix = rng.normal(size=(rows, len(scales))) / scales
+    offset = rng.normal(size=rows) * rng.choice([0.1, 5])
+    return norm(*map(row, matrix, offset)), lambda p: np.linalg.norm(p @ matrix.T + offset, axis=-1)
+
+
+def distance_in_space(rng, scales):
+    return distance(rng, scales, rows=3)
 
 
 def quadratic(rng, scales):
     matrix = rng.normal(size=(len(scales), len(scales))) / np.outer(scales, scales)
     weights = rng.normal(size=len(scales)) / scales
-    return (
-        lambda sets: quadratic_bounds(sets, matrix, weights, 1.0),
-        lambda p: ((p @ matrix + weights) * p).sum(axis=-1) + 1,
-    )
+    terms = (signal(f"s{dim}") * row(matrix[dim], weights[dim]) for dim in range(len(scales)))
+    return sum(terms, 1.0), lambda p: ((p @ matrix + weights) * p).sum(axis=-1) + 1
 
 
 def into_balls(u, blocks):
@@ -54,7 +63,7 @@ def best_by_search(score, starts, blocks):
     return min(into_balls(np.array(found), blocks), key=score)
 
 
-@pytest.mark.parametrize("atom", [linear, distance, quadratic])
+@pytest.mark.parametrize("atom", [linear, distance, distance_in_space, quadratic])
 @pytest.mark.parametrize("blocks", PARTITIONS, ids=str)
 @pytest.mark.parametrize("kind", ["full", "flat", "unlike scales"])
 def test_bounds_hold_and_are_attained_by_points_that_the_tube_contains(atom, blocks, kind):
@@ -66,8 +75,8 @@ def test_bounds_hold_and_are_attained_by_points_that_the_tube_contains(atom, blo
             factor[np.ix_(block, block)] = scales[block, None] * rng.normal(size=(len(block), len(block)))
         if kind == "flat":
             factor[:, 0] = 0
-        tube, (bounds, value) = tube_of(center, factor, blocks), atom(rng, scales)
-        (lower,), (upper,) = bounds(tube._sets)
+        tube, (expression, value) = tube_of(center, factor, blocks), atom(rng, scales)
+        lower, upper = range_over(tube, expression)
 
         def score(u, center=center, factor=factor, value=value):
             return value(center + u @ factor.T)
@@ -95,14 +104,15 @@ def test_bounds_hold_and_are_attained_by_points_that_the_tube_contains(atom, blo
     ],
 )
 def test_distance_is_exact_from_centres_axes_and_to_round_or_flat_sets(radii, point, expected):
-    sets = tube_of(np.zeros(2), np.diag(radii))._sets
-    assert np.ravel(norm_bounds(sets, np.eye(2), -np.array(point, float))) == pytest.approx(expected)
+    in_plane, in_space = (tube_of(np.zeros(n), np.diag([*radii, 0][:n])) for n in (2, 3))
+    x, y, z = signal("s0") - point[0], signal("s1") - point[1], signal("s2")
+    assert range_over(in_plane, norm(x, y)) == pytest.approx(expected)
+    assert range_over(in_space, norm(x, y, z)) == pytest.approx(expected)
 
 
 def test_two_round_sets_are_as_far_apart_as_their_centres_give_or_take_their_radii():
-    sets = tube_of(np.array([0, 0, 3, 4]), np.diag([1, 1, 2, 2]), [[0, 1], [2, 3]])._sets
-    bounds = norm_bounds(sets, np.hstack([np.eye(2), -np.eye(2)]), np.zeros(2))
-    assert np.ravel(bounds) == pytest.approx([2, 8])
+    tube = tube_of(np.array([0, 0, 3, 4]), np.diag([1, 1, 2, 2]), [[0, 1], [2, 3]])
+    assert range_over(tube, norm(row([1, 0, -1, 0]), row([0, 1, 0, -1]))) == pytest.approx([2, 8])
 
 
 def test_the_angle_margin_is_attained_however_many_peaks_the_interval_holds():

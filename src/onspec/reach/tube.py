@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,7 @@ from onspec._arrays import Bools, Floats
 from onspec.errors import OnspecError
 from onspec.reach.axes import LARGEST_VALUE, TubeAxes, shaped
 from onspec.reach.certificate import probability
+from onspec.reach.placement import placed
 from onspec.sets.ellipsoids import Ellipsoids
 
 FORECASTER = "onspec_forecaster"  # the key in the provenance of a predicted tube
@@ -118,9 +119,51 @@ class Tube:
 
         save_tube(self, path)
 
-    def _moved(self, centers: Floats, shapes: Floats) -> "Tube":
+    def placed(
+        self,
+        shift: Mapping[str, float] | None = None,
+        *,
+        turn: float = 0.0,
+        planes: Sequence[tuple[str, str]] | None = None,
+    ) -> "Tube":
+        """The tube turned about the origin and then shifted. It holds the runs moved alike.
+
+        The certificate goes along. It is true of an agent that behaves there as the runs did here.
+
+        Args:
+            shift: What is added to each named dimension, in its own unit.
+            turn: Radians, from the first dimension of a plane towards the second. It is added to every angle.
+            planes: The pairs of dimensions that turn, such as [("x", "y"), ("vx", "vy")].
+        """
+        return placed(self, shift, turn, planes)
+
+    def _moved(self, centers: Floats, shapes: Floats, table: Floats) -> "Tube":
         """The same sets seen in another frame, which keep their certificate."""
-        return replace(self, centers=centers, shapes=shapes, _seal=None)
+        centers.flags.writeable = shapes.flags.writeable = False
+        sets = (self.departure, self.times, centers, shapes), (self.names, self.blocks, self.angles)
+        moved = object.__new__(Tube)
+        fields = vars(moved)
+        fields.update(vars(self), centers=centers, shapes=shapes, _seal=(self.epsilon, sets), _table=table)
+        fields.pop("_sets", None)
+        fields["_layout"] = self._layout
+        return moved
+
+    @cached_property
+    def _layout(self) -> tuple[Any, ...]:
+        """All that a formula's plan depends on."""
+        return (
+            self.names,
+            self.blocks,
+            self.angles,
+            self.departure,
+            bool(self._forecaster),
+            self.times.tobytes(),
+        )
+
+    @cached_property
+    def _table(self) -> Floats:
+        """The table of its sets, as a stack of one."""
+        return self._sets.table[None]
 
     @cached_property
     def _forecaster(self) -> str | None:
@@ -145,6 +188,22 @@ class Tube:
         from onspec.reach.display import as_html
 
         return as_html(self)
+
+
+def tables_of(tubes: Sequence[Tube]) -> Floats:
+    """Of tubes with the same dimensions, up to the end of the shortest. New ones are factorised together."""
+    if new := [tube for tube in tubes if "_table" not in vars(tube)]:
+        centers, shapes = (
+            np.concatenate([getattr(tube, name) for tube in new]) for name in ("centers", "shapes")
+        )
+        table, start = (
+            Ellipsoids.from_shapes(centers, shapes, new[0]._axes.blocks, new[0]._axes.angles).table[None],
+            0,
+        )
+        for tube in new:
+            vars(tube)["_table"], start = table[:, start : start + len(tube.times)], start + len(tube.times)
+    steps = min(len(tube.times) for tube in tubes)
+    return np.concatenate([tube._table[:, :steps] for tube in tubes])
 
 
 def _are_the_same(one: tuple[Any, Any], other: tuple[Any, Any]) -> bool:

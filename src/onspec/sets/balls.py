@@ -73,7 +73,7 @@ def _secular_root(values: Floats, slope: Floats, lowest: float) -> float:
 
 
 @inlined
-def _least_on_ball(values: Floats, slope: Floats) -> float:
+def least_on_ball(values: Floats, slope: Floats) -> float:
     """min of sum(values u^2 + 2 slope u) over |u| <= 1, as the dual value: a lower bound at any root."""
     lowest = 0.0
     for value in values:
@@ -86,19 +86,13 @@ def _least_on_ball(values: Floats, slope: Floats) -> float:
     return least
 
 
-@kernel
-def distances_to_ellipsoids(radii: Floats, points: Floats) -> Floats:
-    """Distance from each point (T, k) to the solid, axis-aligned ellipsoid with those radii (T, k)."""
-    distances = np.empty(len(radii))
-    values, slope = np.empty(radii.shape[1]), np.empty(radii.shape[1])
-    for t in range(len(radii)):
-        for i in range(len(values)):
-            values[i], slope[i] = radii[t, i] ** 2, radii[t, i] * points[t, i]
-        root, squared = _secular_root(values, slope, 0.0), 0.0
-        for i in range(len(values)):
-            squared += (points[t, i] * (root / (values[i] + root) if values[i] + root > 0 else 1.0)) ** 2
-        distances[t] = math.sqrt(squared)
-    return distances
+@inlined
+def distance_to_ellipsoid(values: Floats, slope: Floats, point: Floats) -> float:
+    """To the solid, axis-aligned ellipsoid with the squared radii `values`. `slope` is radii * point."""
+    root, squared = _secular_root(values, slope, 0.0), 0.0
+    for i in range(len(values)):
+        squared += (point[i] * (root / (values[i] + root) if values[i] > 0 else 1.0)) ** 2
+    return math.sqrt(squared)
 
 
 @inlined
@@ -113,7 +107,7 @@ def _least_given(w: Floats, values: Floats, turned: Floats, edges: Ints, slope: 
             slope[i] -= w[j] * turned[j + 1, i]
     for ball in range(len(edges) - 1):
         start, stop = edges[ball], edges[ball + 1]
-        least += _least_on_ball(values[start:stop], slope[start:stop])
+        least += least_on_ball(values[start:stop], slope[start:stop])
     return least
 
 

@@ -1,9 +1,12 @@
-"""The range of an atom over each set of a sequence. Every function returns (lower, upper)."""
+"""The range of an atom over each set of a sequence, for the atoms that take linear algebra at every step.
+
+Every function returns (lower, upper). Linear terms, and norms over one ellipsoid, are in `images`.
+"""
 
 import numpy as np
 
-from onspec._arrays import Floats, Ints
-from onspec.sets.balls import distances_to_ellipsoids, least_on_balls
+from onspec._arrays import Bools, Floats, Ints
+from onspec.sets.balls import least_on_balls
 from onspec.sets.ellipsoids import Ellipsoids
 
 _ROUNDING = 16 * np.finfo(float).eps
@@ -14,20 +17,10 @@ def box_bounds(sets: Ellipsoids) -> tuple[Floats, Floats]:
     return sets.centers - sets.half_widths, sets.centers + sets.half_widths
 
 
-def linear_bounds(sets: Ellipsoids, weights: Floats, offset: float) -> tuple[Floats, Floats]:
-    """Range of a'p + b, (T,): a'c + b ± the sum over blocks of sqrt(a'Sa)."""
-    slope = weights @ sets.factors
-    reach = sum(np.linalg.norm(slope[:, block], axis=1) for block in sets.blocks)
-    middle = sets.centers @ weights + offset
-    return middle - reach, middle + reach
-
-
 def norm_bounds(sets: Ellipsoids, matrix: Floats, offset: Floats) -> tuple[Floats, Floats]:
-    """Range of |Ap + b|, (T,), for A (K, D) and b (K,)."""
+    """Range of |Ap + b|, (T,), for A (T, K, D) and b (T, K)."""
     columns, edges = _blocks_touched(sets, matrix)
-    spread, middle = matrix @ sets.factors[:, :, columns], sets.centers @ matrix.T + offset
-    if len(edges) == 2:
-        return _norm_on_ball(spread, middle)
+    spread, middle = matrix @ sets.factors[:, :, columns], _applied(matrix, sets.centers) + offset
     curvature, slope = spread.swapaxes(1, 2) @ spread, np.einsum("tk,tkn->tn", middle, spread)
     reach = np.sqrt(np.add.reduceat(spread**2, edges[:-1], axis=2)).sum(axis=2)
     farthest = ((np.abs(middle) + reach) ** 2).sum(axis=1)
@@ -37,27 +30,39 @@ def norm_bounds(sets: Ellipsoids, matrix: Floats, offset: Floats) -> tuple[Float
     return np.sqrt(np.maximum(lower, nearest)), np.sqrt(np.minimum(upper, farthest))
 
 
-def quadratic_bounds(
-    sets: Ellipsoids, matrix: Floats, weights: Floats, offset: float | Floats
-) -> tuple[Floats, Floats]:
-    """Range of p'Qp + a'p + b, (T,), for any Q (D, D); a is (D,) or (T, D), b a number or (T,).
+def quadratic_bounds(sets: Ellipsoids, left: Floats, right: Floats) -> tuple[Floats, Floats]:
+    """Range of the sum over k of (left[k] . q)(right[k] . q), (T,), where q = (p, 1); both are (T, K, D + 1).
 
-    The range is widened by the rounding of its terms, so far from the origin expand about the centres.
+    Each factor is expanded about the centres, so that no digits are lost far from the origin.
     """
-    matrix, weights = (matrix + matrix.T) / 2, np.broadcast_to(weights, sets.centers.shape)
-    columns, edges = _blocks_touched(sets, np.vstack([matrix, weights]))
-    factors, centers = sets.factors[:, :, columns], sets.centers
-    curvature = factors.swapaxes(1, 2) @ matrix @ factors
-    slope = np.einsum("td,tdn->tn", centers @ matrix + weights / 2, factors)
-    middle = ((centers @ matrix + weights) * centers).sum(axis=1) + offset
-    size = np.abs(centers) + sets.half_widths
-    terms = ((size @ np.abs(matrix) + np.abs(weights)) * size).sum(axis=1) + np.abs(offset)
-    return _range_on_balls(curvature, slope, middle, edges, _ROUNDING * terms)
+    columns, edges = _blocks_touched(sets, np.concatenate([left, right], axis=1)[..., :-1])
+    u, v = (side[..., :-1] @ sets.factors[:, :, columns] for side in (left, right))
+    at_u, at_v = (_applied(side[..., :-1], sets.centers) + side[..., -1] for side in (left, right))
+    product = u.swapaxes(1, 2) @ v
+    slope = (np.einsum("tk,tkn->tn", at_u, v) + np.einsum("tk,tkn->tn", at_v, u)) / 2
+    terms = ((np.abs(at_u) + np.abs(u).sum(axis=2)) * (np.abs(at_v) + np.abs(v).sum(axis=2))).sum(axis=1)
+    curvature = (product + product.swapaxes(1, 2)) / 2
+    return _range_on_balls(curvature, slope, (at_u * at_v).sum(axis=1), edges, _ROUNDING * terms)
+
+
+def is_never_negative(left: Floats, right: Floats) -> Bools:
+    """(T,): whether that sum is at least 0 for every p, but for rounding."""
+    product = left.swapaxes(1, 2) @ right
+    scales = np.sqrt(np.abs(np.diagonal(product, axis1=1, axis2=2))) + np.finfo(float).tiny ** 0.25
+    scaled = (product + product.swapaxes(1, 2)) / (2 * scales[:, :, None] * scales[:, None, :])
+    answer = np.asarray(np.isfinite(scaled).all(axis=(1, 2)))
+    answer[answer] = np.linalg.eigvalsh(scaled[answer])[:, 0] >= -1e-15 * scaled.shape[1]
+    return answer
+
+
+def _applied(matrices: Floats, points: Floats) -> Floats:
+    """A dimension that a row does not read may be unknown."""
+    return np.asarray(np.where(matrices == 0, 0, matrices * points[:, None]).sum(axis=2))
 
 
 def _blocks_touched(sets: Ellipsoids, coefficients: Floats) -> tuple[list[int], Ints]:
-    """The dimensions of each block that coefficients (K, D) read, and where each block starts."""
-    blocks = [block for block in sets.blocks if coefficients[:, block].any()] or [sets.blocks[0]]
+    """The dimensions of each block that coefficients (..., D) read, and where each block starts."""
+    blocks = [block for block in sets.blocks if coefficients[..., block].any()] or [sets.blocks[0]]
     return [dim for block in blocks for dim in block], np.cumsum([0, *map(len, blocks)])
 
 
@@ -71,16 +76,3 @@ def _range_on_balls(
     lower[known] = middle + least_on_balls(curvature, slope, edges) - slack
     upper[known] = middle - least_on_balls(-curvature, -slope, edges) + slack
     return lower, upper
-
-
-def _norm_on_ball(spread: Floats, middle: Floats) -> tuple[Floats, Floats]:
-    """Range of |Mu + m| over |u| <= 1, in the axes of the image, where nothing cancels."""
-    axes, strengths, _ = np.linalg.svd(spread)
-    radii = np.zeros_like(middle)
-    radii[:, : strengths.shape[1]] = strengths
-    points = np.ascontiguousarray(np.einsum("tk,tkj->tj", middle, axes))
-    curvature = -(radii**2)[:, :, None] * np.eye(radii.shape[1])
-    gain = -least_on_balls(curvature, radii * points, np.array([0, radii.shape[1]]))
-    at_centre = np.linalg.norm(middle, axis=1)
-    nearest = np.where(radii[:, 0] > 0, distances_to_ellipsoids(radii, points), at_centre)
-    return nearest, np.sqrt((middle**2).sum(axis=1) + gain)

@@ -1,7 +1,6 @@
 """A sequence of sets, each an ellipsoid or a product of ellipsoids, and which points they hold."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +11,9 @@ from onspec._kernel import kernel
 from onspec.sets.angles import wrapped
 
 Blocks = tuple[tuple[int, ...], ...]
+
+# Columns of a dimension's row in a table of sets: its centre, its range, and from FACTORS on its factors.
+CENTER, LEAST, GREATEST, FACTORS = range(4)
 
 # Rounding a shape moves the eigenvalues of its correlation matrix by about 1e-16, so nothing is known
 # below this. A tilted flat set is thereby 1e-7 of its size thick, for membership and for bounds alike.
@@ -42,19 +44,11 @@ class Ellipsoids:
             factors[:, rows, columns], inverses[:, rows, columns] = _factorise(shapes[:, rows, columns])
         return cls(np.array(centers, order="C"), factors, inverses, blocks, angles)
 
-    @classmethod
-    def product(cls, parts: Sequence["Ellipsoids"]) -> "Ellipsoids":
-        """The Cartesian product, step by step, with the dimensions in the order of the parts."""
-        centers = np.concatenate([part.centers for part in parts], axis=1)
-        factors, inverses = np.zeros((2, *centers.shape, centers.shape[1]))
-        blocks: list[tuple[int, ...]] = []
-        start = 0
-        for part in parts:
-            span = slice(start, start + len(part.angles))
-            factors[:, span, span], inverses[:, span, span] = part.factors, part.inverses
-            blocks += [tuple(start + dim for dim in block) for block in part.blocks]
-            start = span.stop
-        return cls(centers, factors, inverses, tuple(blocks), np.concatenate([p.angles for p in parts]))
+    @property
+    def table(self) -> Floats:
+        """(T, D, FACTORS + D): all that a formula's kernel reads of the sets."""
+        centers, widths = self.centers[..., None], self.half_widths[..., None]
+        return np.concatenate([centers, centers - widths, centers + widths, self.factors], axis=2)
 
     @property
     def half_widths(self) -> Floats:

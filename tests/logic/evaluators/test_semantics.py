@@ -8,6 +8,7 @@ from logic import generated
 from onspec import OnspecError, _kernel
 from onspec.logic import parse
 from onspec.logic.compiler.program import compile_program
+from onspec.logic.compiler.spans import Grid, span_table
 from onspec.logic.evaluators import evaluation, feed
 from onspec.logic.evaluators.lanes import run_lanes
 
@@ -97,7 +98,7 @@ def test_lanes_equal_the_definitions_and_read_only_the_steps_called_needed():
         inputs = np.where(np.isnan(inputs), np.array([-INF, INF])[:, None, None], inputs)
         rows = np.empty((program.rows, 2, steps * lanes))
         rows[:2] = np.where(program.needed(times)[:, None, :, None], inputs, 99.0).reshape(2, 2, -1)
-        run_lanes(program.code, program.numbers, times, rows, lanes)
+        run_lanes(program.code, program.numbers, span_table(program, Grid(times)), times, rows, lanes)
         expected = [generated.robustness(tree, times, trace, "open")[0] for trace in traces]
         assert np.array_equal(rows[program.outputs[0], :, :lanes].T, expected), tree
 

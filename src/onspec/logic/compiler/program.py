@@ -93,6 +93,11 @@ class Program:
         return max(ahead[row] for row in self.outputs)
 
     @cached_property
+    def is_unbounded(self) -> bool:
+        """Whether a window reaches to the end of the data, wherever that is."""
+        return any(step.is_window and step.last == math.inf for step in self.instructions)
+
+    @cached_property
     def shortest_window(self) -> float:
         """The least that a window reaches from now, in seconds, among those that reach beyond it."""
         reaches = [max(-s.first, s.last) for s in self.instructions if s.is_window and s.op != ops.LEAD_IN]

@@ -13,9 +13,9 @@ from onspec._arrays import Floats, Ints
 from onspec.logic.compiler import instructions as ops
 from onspec.logic.compiler.program import Instruction, Program, stamp_noises
 
-# Columns of a span: the cells that are perhaps touched, those that surely are, and whether a part of the
-# window was not observed. For a RATE, the first two are the cells between which the slope is taken.
-START, STOP, SURE_START, SURE_STOP, UNSEEN = range(5)
+# Columns of a span: the cells that are perhaps touched, those that surely are, whether a part of the
+# window was not observed, and whether it is asked at a gap. A RATE is the slope between the first two.
+START, STOP, SURE_START, SURE_STOP, UNSEEN, IS_GAP = range(6)
 
 
 class Grid(NamedTuple):
@@ -39,13 +39,17 @@ class Grid(NamedTuple):
 
 
 def span_table(program: Program, grid: Grid) -> Ints:
-    """(operations across time, cells, 5), in the program's order."""
-    tables = [spans(step, grid) for step in program.instructions if step.op >= ops.NEXT]
-    return np.array(tables, np.int64).reshape(len(tables), len(grid.cell_times), 5)
+    """(operations across time, cells, 6), in the program's order."""
+    steps, cells = [step for step in program.instructions if step.op >= ops.NEXT], len(grid.cell_times)
+    table = np.empty((len(steps), cells, 6), np.int64)
+    table[..., IS_GAP] = np.arange(cells) % grid.stride
+    for rows, step in zip(table, steps, strict=True):
+        rows[:, :IS_GAP] = spans(step, grid)
+    return table
 
 
 def spans(step: Instruction, grid: Grid) -> Ints:
-    """(cells, 5), for an operation across time."""
+    """(cells, up to IS_GAP), for an operation across time."""
     times, cells = grid.times, np.arange(len(grid.cell_times))
     if step.op == ops.RATE:
         after = np.minimum(np.maximum(-(-cells // grid.stride), 1), len(times) - 1)

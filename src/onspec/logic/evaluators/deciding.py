@@ -1,5 +1,6 @@
 """Which atom, at which time, decided a bound: found by walking back down a program's rows."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Collection
 from functools import cached_property
 from typing import NamedTuple
@@ -20,24 +21,26 @@ class Place(NamedTuple):
     sample: int
 
 
-class SweptRows:
-    """The rows of a program over one trace. Each is worked out where it is asked for, and none is kept whole.
+class Rows(ABC):
+    """The rows of a program over one trace, or one choice of tubes.
 
-    `about` names the tubes that they belong to, if those were one choice among several.
+    `about` names those tubes, if they were one choice among several. Every `stride`-th sample is a step.
     """
 
-    def __init__(self, program: Program, feed: Feed, mode: int, about: str = "") -> None:
-        self.program, self.times, self.about = program, feed.times, about
-        self._feed, self._mode = feed, mode
+    stride = 1
+
+    def __init__(self, program: Program, times: Floats, precision: float, about: str = "") -> None:
+        self.program, self.times, self.precision, self.about = program, times, precision, about
         self._intervals: dict[tuple[int, int], tuple[float, float]] = {}
         self._sources: dict[Place, Place | None] = {}
 
+    @abstractmethod
     def stretch(self, row: int, samples: range) -> Floats:
         """The bounds (2, samples) of a row."""
-        if not samples:
-            return np.empty((2, 0))
-        routine = routine_for(self.program, row, self.program.inputs - self._feed.scalars.shape[1])
-        return self._feed.run(routine, self._mode, samples.start, samples.stop)[0]
+
+    @abstractmethod
+    def window(self, step: Instruction, now: int) -> range:
+        """The samples that an operation across time reads, for its value at one."""
 
     def interval(self, row: int, now: int) -> tuple[float, float]:
         """A connective is worked out from its operands, or each link of a chain would run all before it."""
@@ -69,18 +72,14 @@ class SweptRows:
     def touched(self, step: Instruction, asked: Bools) -> Bools:
         """The samples that an operation across time reads, for its values at the asked ones."""
         if np.count_nonzero(asked) == 1:
-            window = step.select(self.times, self._noise, int(np.argmax(asked)))
+            window = self.window(step, int(np.argmax(asked)))
             starts, stops = np.array([[window.start], [window.stop]])
         else:
-            starts, stops = spans(step, Grid(self.times, self._feed.precision))[asked][:, [START, STOP]].T
+            starts, stops = spans(step, Grid(self.times, self.precision))[asked][:, [START, STOP]].T
         opened, closed = (
             np.bincount(edge[starts < stops], minlength=len(asked) + 1) for edge in (starts, stops)
         )
         return np.cumsum(opened - closed)[:-1] > 0
-
-    @cached_property
-    def _noise(self) -> Floats:
-        return stamp_noises(self.times, self._feed.precision)
 
     def step(self, row: int) -> Instruction | None:
         return self.program.instructions[row - self.program.inputs] if row >= self.program.inputs else None
@@ -95,7 +94,7 @@ class SweptRows:
             return Place(step.left if self.interval(step.left, now)[side] == bound else step.right, side, now)
         if not step or step.op < ops.NEXT:
             return None
-        window = step.select(self.times, self._noise, now)
+        window = self.window(step, now)
         left = self.stretch(step.left, window)[side]
 
         def first_equal(row: int, values: Floats, part: slice) -> Place | None:
@@ -113,3 +112,24 @@ class SweptRows:
         by_left = first_equal(step.left, left, slice(k + 1, None) if step.past else slice(k))
         by_right = first_equal(step.right, right, slice(k, k + 1))
         return by_right or by_left if step.past else by_left or by_right
+
+
+class SweptRows(Rows):
+    """Each row is worked out where it is asked for, and none is kept whole."""
+
+    def __init__(self, program: Program, feed: Feed, mode: int) -> None:
+        super().__init__(program, feed.times, feed.precision)
+        self._feed, self._mode = feed, mode
+
+    def stretch(self, row: int, samples: range) -> Floats:
+        if not samples:
+            return np.empty((2, 0))
+        routine = routine_for(self.program, row, self.program.inputs - self._feed.scalars.shape[1])
+        return self._feed.run(routine, self._mode, samples.start, samples.stop)[0]
+
+    def window(self, step: Instruction, now: int) -> range:
+        return step.select(self.times, self._noise, now)
+
+    @cached_property
+    def _noise(self) -> Floats:
+        return stamp_noises(self.times, self.precision)

@@ -9,6 +9,7 @@ import numpy as np
 from onspec.logic.evaluators.robustness import tally
 
 if TYPE_CHECKING:
+    from onspec.logic.evaluators.scoring import Guarantee
     from onspec.logic.evaluators.verdict import Part, Verdict
 
 _MOST_PARTS = 200
@@ -20,7 +21,8 @@ def one_line(verdict: "Verdict") -> str:
     guarantee = (
         "" if verdict.epsilon is None else f", epsilon={_epsilon(verdict.epsilon)}, beta={verdict.beta}"
     )
-    guarantee += verdict._scoring.scope()
+    if (horizon := verdict._scoring.guarantee.horizon) is not None:
+        guarantee += f", only up to the horizon of {_time(horizon)} s"
     if verdict._is_batch:
         return f"<Verdict of a batch {verdict.lower.shape}: {tally(verdict.status)}{guarantee}>"
     return f"<Verdict {verdict.status} {_interval(verdict)}{guarantee}>"
@@ -97,6 +99,22 @@ def _reasons(verdict: "Verdict") -> list[str]:
             f"That is for all agents together; for one it is at most {_epsilon(verdict.agent_epsilon)}."
         )
     return lines + verdict._limits
+
+
+def limits(guarantee: "Guarantee") -> list[str]:
+    """What a verdict over tubes does not cover, in sentences."""
+    lines = []
+    if guarantee.horizon is not None:
+        lines.append(
+            f"An unbounded operator covers only the tube's horizon, up to {_time(guarantee.horizon)} s. "
+            "It says nothing of later times."
+        )
+    if guarantee.has_gaps:
+        lines.append(
+            "Between two steps, every signal is assumed to move in a straight line. The certificate covers "
+            "only the steps."
+        )
+    return lines
 
 
 def _cause(atom: str | None, time: float | None, tubes: str, is_unknown: bool) -> str:

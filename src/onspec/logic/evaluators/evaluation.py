@@ -14,7 +14,7 @@ from onspec.logic.evaluators.given import Values, as_parameters, flattened, mode
 from onspec.logic.evaluators.robustness import Robustness
 from onspec.logic.evaluators.scoring import Scoring, SplitScoring, TraceScoring, names_of
 from onspec.logic.evaluators.trace import BoundedTrace
-from onspec.logic.evaluators.verdict import Verdict, verdict_of
+from onspec.logic.evaluators.verdict import Verdict, single_verdict, verdict_of
 from onspec.logic.evaluators.whole import EXTRA_ROWS, run_whole
 from onspec.logic.syntax.formula import Formula
 from onspec.logic.syntax.printing import quoted
@@ -91,15 +91,29 @@ class Evaluator:
             key, scalars = (end, _NO_SCALARS) if parameters is None else self._key(end, parameters, data)
             if (shortcut := self.shortcuts.get(key)) and (found := shortcut.run(data, times, scalars)):
                 return verdict_of(self.formula, shortcut.scoring(found[0], scalars), found[1][:, 0])
+        elif (layout := getattr(data, "_layout", None)) and times is None:
+            key, scalars = self._key(end, parameters, ())
+            if shortcut := self.shortcuts.get((layout, key)):
+                return single_verdict(self.formula, *shortcut.run(data, scalars))
+            return self._check_tube(data, end, parameters)
         elif _is_log(data, times):
             return data._check(self.formula, end, parameters)  # type: ignore[no-any-return]
         scoring = self._scoring(data, times, end, parameters)
         return verdict_of(self.formula, scoring, scoring.first())
 
+    def _check_tube(self, tube: Any, end: str, parameters: Parameters) -> Verdict:
+        from onspec.logic.tubes.scoring import shortcut_like
+
+        scoring = self._scoring(tube, None, end, parameters)
+        key = self._key(end, parameters, ())[0]
+        if key is not None and (shortcut := shortcut_like(scoring, self.in_windows)):
+            self._keep((tube._layout, key), shortcut)
+        return verdict_of(self.formula, scoring, scoring.first())
+
     def _key(self, end: str, parameters: Parameters, signals: Any) -> tuple[Any, Floats]:
         """What a shortcut is kept under, and the parameters that it takes. None unless all are plain."""
         if type(parameters) is not dict or not parameters:
-            return end if parameters == {} else None, _NO_SCALARS
+            return end if parameters is None or parameters == {} else None, _NO_SCALARS
         key: list[Any] = [end, *parameters]
         free: list[Any] = []
         for name, value in parameters.items():
@@ -115,8 +129,8 @@ class Evaluator:
             return SplitScoring.of(
                 shaping, parameters, lambda values: self._scoring(data, times, end, values)
             )
-        if any(map(_holds_tubes, data.values() if isinstance(data, Mapping) else [data])):
-            from onspec.logic.evaluators.agents import tube_scoring
+        if any(map(self._is_agent, data.items() if isinstance(data, Mapping) else [("", data)])):
+            from onspec.logic.tubes.binding import tube_scoring
 
             return tube_scoring(self.formula, data, times, parameters, mode)
         trace = BoundedTrace.of(data, times, parameters)
@@ -128,6 +142,12 @@ class Evaluator:
             key = self._key(end, parameters, ())[0]
             self._keep(key, TraceShortcut([node._value for node in inputs], scoring))
         return scoring
+
+    def _is_agent(self, entry: tuple[str, Any]) -> bool:
+        name, value = entry
+        if isinstance(value, list | tuple) and not value:
+            return not name or any(signal.startswith(f"{name}.") for signal in self.in_atoms)
+        return _holds_tubes(value)
 
     def _refuse_twins(self, parameters: Values, signals: Mapping[str, Any]) -> None:
         for name in parameters:
@@ -150,4 +170,5 @@ def _is_log(data: Any, times: object) -> bool:
 def _holds_tubes(value: object) -> bool:
     """Without importing what tubes need, which a check of a trace should not wait for."""
     module = sys.modules.get("onspec.reach.tube")
-    return module is not None and isinstance(value, module.Tube)
+    one = value[0] if isinstance(value, list | tuple) and value else value
+    return module is not None and isinstance(one, module.Tube)

@@ -7,7 +7,7 @@ import numpy as np
 from onspec._arrays import Bools
 from onspec.logic.compiler import instructions as ops
 from onspec.logic.compiler.instructions import LOWER, UPPER
-from onspec.logic.evaluators.deciding import SweptRows
+from onspec.logic.evaluators.deciding import Rows
 from onspec.logic.evaluators.verdict import Verdict
 from onspec.logic.syntax.printing import COMPARISONS, to_text
 from onspec.logic.syntax.tree import Node
@@ -87,7 +87,7 @@ def empty_windows(verdict: Verdict, parameters: Mapping[str, float]) -> bool:
     return False
 
 
-def _first(rows: SweptRows) -> Bools:
+def _first(rows: Rows) -> Bools:
     return np.asarray(np.arange(len(rows.times)) == 0)
 
 
@@ -97,7 +97,7 @@ def _operands(node: Node, wanted: bool) -> list[tuple[Node, bool]]:
     return [(operand, wanted != (turns_first and place == 0)) for place, operand in enumerate(node._args)]
 
 
-def _known_to_be(truth: bool, rows: SweptRows, node: Node, asked: Bools) -> Bools:
+def _known_to_be(truth: bool, rows: Rows, node: Node, asked: Bools) -> Bools:
     known = np.zeros_like(asked)
     if asked.any():
         start, stop = int(np.argmax(asked)), len(asked) - int(np.argmax(asked[::-1]))
@@ -106,7 +106,7 @@ def _known_to_be(truth: bool, rows: SweptRows, node: Node, asked: Bools) -> Bool
     return known & asked
 
 
-def _read(rows: SweptRows, node: Node, asked: Bools) -> Bools:
+def _read(rows: Rows, node: Node, asked: Bools) -> Bools:
     """The samples of its operands that a node reads, for its values at the asked ones."""
     if node._op in _AT_ONE_TIME or not node._args:
         return asked

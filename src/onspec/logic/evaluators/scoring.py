@@ -12,7 +12,7 @@ import numpy as np
 from onspec._arrays import Floats, Ints
 from onspec.logic.compiler.program import Program, compile_program
 from onspec.logic.compiler.routine import Routine, routine_for
-from onspec.logic.evaluators.deciding import SweptRows
+from onspec.logic.evaluators.deciding import Rows, SweptRows
 from onspec.logic.evaluators.feed import Band, Feed, batch_shape, blank
 from onspec.logic.evaluators.given import Values
 from onspec.logic.syntax.tree import Node, names_in, walk
@@ -27,6 +27,8 @@ class Guarantee(NamedTuple):
     epsilon: float | None = None
     beta: float | None = None
     agent_epsilon: float | None = None
+    horizon: float | None = None  # seconds; where the tubes end, if an unbounded operator ranges over them
+    has_gaps: bool = False  # whether the stretches between the steps were covered
 
 
 class Scoring(ABC):
@@ -45,16 +47,8 @@ class Scoring(ABC):
         """The bounds (2, *shape, times), and whether any may be a HAIR."""
 
     @abstractmethod
-    def rows(self, member: int, side: int) -> SweptRows:
+    def rows(self, member: int, side: int) -> Rows:
         """The rows that explain one side of a member's interval. Members are counted in C order."""
-
-    def limits(self) -> list[str]:
-        """What the verdict does not cover, in sentences."""
-        return []
-
-    def scope(self) -> str:
-        """The same in a few words, after a comma."""
-        return ""
 
 
 @lru_cache(maxsize=256)
@@ -104,7 +98,7 @@ class TraceScoring(Scoring):
     def whole(self) -> tuple[Floats, bool]:
         return self.feed.run(self.routine, self.mode)
 
-    def rows(self, member: int, side: int) -> SweptRows:
+    def rows(self, member: int, side: int) -> Rows:
         return SweptRows(self.program, self.feed.member(member), self.mode)
 
 
@@ -140,16 +134,10 @@ class SplitScoring(Scoring):
     def whole(self) -> tuple[Floats, bool]:
         return self._joined(lambda part: part.whole()[0], len(self.times)), True
 
-    def rows(self, member: int, side: int) -> SweptRows:
+    def rows(self, member: int, side: int) -> Rows:
         part = self.parts[self.which.flat[member]]
         members = np.arange(math.prod(part.shape)).reshape(part.shape)
         return part.rows(int(np.broadcast_to(members, self.shape).flat[member]), side)
-
-    def limits(self) -> list[str]:
-        return list(dict.fromkeys(line for part in self.parts for line in part.limits()))
-
-    def scope(self) -> str:
-        return self.parts[0].scope()
 
     def _joined(self, bounds_of: Callable[[Scoring], Floats], width: int) -> Floats:
         joined = blank(2, *self.shape, width)

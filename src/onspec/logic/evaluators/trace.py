@@ -228,19 +228,14 @@ class BoundedTrace:
 
     def _user_atom(self, call: AtomCall) -> Band:
         arguments = tuple(map(signal, call.signals))
-        boxes = [BoundedTrace.range(self, argument) for argument in arguments]
+        boxes = [self.range(argument) for argument in arguments]
         if shape := batch_shape(*(lower.shape[:-1] for lower, _ in boxes)):
             bounds = np.empty((2, *shape, len(self.times)))
             for index in np.ndindex(shape):
                 bounds[:, *index] = self._member(call.signals, boxes, shape, index)._user_atom(call)
             return bounds[0], bounds[1]
         lower, upper = np.stack(boxes, axis=-1)
-        answer = call.atom.bounds(Region(lower, upper, arguments, self.range))
-        if not isinstance(answer, tuple) or len(answer) != 2:
-            raise OnspecError(f"The atom {call.name} must return a pair (lower, upper).")
-        return as_band(
-            f"The atom {call.name}", tuple(map(np.atleast_1d, answer)), len(self.times), batch=False
-        )
+        return bounds_of_atom(call, Region(lower, upper, arguments, self.range))
 
     def _member(self, names: tuple[str, ...], boxes: list[Band], shape: tuple[int, ...], index: Any) -> Self:
         """One member of a batch, as far as these names go."""
@@ -253,6 +248,13 @@ class BoundedTrace:
                 else:
                     signals[name] = lower if np.array_equal(lower, upper) else (lower, upper)
         return replace(self, signals=signals, parameters=parameters)
+
+
+def bounds_of_atom(call: AtomCall, region: Region) -> Band:
+    answer = call.atom.bounds(region)
+    if not isinstance(answer, tuple) or len(answer) != 2:
+        raise OnspecError(f"The atom {call.name} must return a pair (lower, upper).")
+    return as_band(f"The atom {call.name}", tuple(map(np.atleast_1d, answer)), len(region.lower), batch=False)
 
 
 def _own(value: Any) -> Any:

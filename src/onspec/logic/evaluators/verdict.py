@@ -10,8 +10,8 @@ import numpy as np
 from onspec._arrays import Floats
 from onspec.errors import OnspecError
 from onspec.logic.compiler.instructions import LOWER, UPPER
-from onspec.logic.evaluators.deciding import Place, SweptRows
-from onspec.logic.evaluators.display import as_html, as_text, one_line
+from onspec.logic.evaluators.deciding import Place, Rows
+from onspec.logic.evaluators.display import as_html, as_text, limits, one_line
 from onspec.logic.evaluators.robustness import STATUS_NAMES, STATUSES, Robustness, published, published_arrays
 from onspec.logic.evaluators.scoring import Scoring
 from onspec.logic.syntax.formula import Formula
@@ -35,14 +35,14 @@ class Part:
     upper: float
     status: str
     _formula: Formula = field(repr=False)
-    _rows: SweptRows = field(repr=False)
+    _rows: Rows = field(repr=False)
 
     @cached_property
     def robustness(self) -> Robustness:
         """Its interval at every time."""
         rows = self._rows
         bounds = rows.stretch(rows.program.row_of[self._formula], range(len(rows.times)))
-        return Robustness(self._formula, rows.times, bounds, True)
+        return Robustness(self._formula, rows.times[:: rows.stride], bounds[:, :: rows.stride], True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -148,14 +148,14 @@ class Verdict:
 
     @property
     def _limits(self) -> list[str]:
-        return self._scoring.limits()
+        return limits(self._scoring.guarantee)
 
     @property
     def _deciding_side(self) -> int:
         return UPPER if self.status == "violated" else LOWER
 
     @cached_property
-    def _rows(self) -> list[SweptRows]:
+    def _rows(self) -> list[Rows]:
         lower, upper = (self._scoring.rows(self._members, side) for side in (LOWER, UPPER))
         return [lower, lower if upper.about == lower.about else upper]
 
@@ -169,24 +169,31 @@ class Verdict:
         return [(table[..., side, 0].astype(float), table[..., side, 1]) for side in (LOWER, UPPER)]
 
 
+def single_verdict(formula: Formula, scoring: Scoring, lower: float, upper: float) -> Verdict:
+    """Built without the dataclass's own slow way round its frozen fields."""
+    lower, upper, status = _published(lower, upper)
+    verdict = object.__new__(Verdict)
+    vars(verdict).update(formula=formula, lower=lower, upper=upper, status=STATUSES[status], _scoring=scoring)
+    return verdict
+
+
 def verdict_of(formula: Formula, scoring: Scoring, bounds: Floats) -> Verdict:
     """From the bounds (2, *shape) at the first time."""
     if not scoring.shape:
-        lower, upper, status = _published(*bounds.tolist())
-        return Verdict(formula, lower, upper, STATUSES[status], scoring)
+        return single_verdict(formula, scoring, *bounds.tolist())
     (lowers, uppers), statuses = published_arrays(bounds)
     members = np.arange(math.prod(scoring.shape)).reshape(scoring.shape)
     return Verdict(formula, lowers, uppers, STATUS_NAMES[statuses], scoring, members)
 
 
-def _reason(formula: Formula, rows: SweptRows, side: int) -> tuple[float | None, str | None]:
+def _reason(formula: Formula, rows: Rows, side: int) -> tuple[float | None, str | None]:
     row_of = rows.program.row_of
     atoms = {row_of[node]: node for node in reversed(walk([formula])) if node._op in COMPARISONS}
     source = rows.follow(Place(row_of[formula], side, 0), atoms)
     return (float(rows.times[source.sample]), to_text(atoms[source.row])) if source else (None, None)
 
 
-def _bearing(rows: SweptRows, node: Node, now: int) -> int:
+def _bearing(rows: Rows, node: Node, now: int) -> int:
     """The sample at which the operands decide an operator: for the bound that settles the status, if any."""
     if not node._window and node._op not in _ACROSS_ONE_STEP:
         return now

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onspec._arrays import Floats
+from onspec._arrays import Floats, Ints
 from onspec._kernel import in_threads
 from onspec.errors import OnspecError
 from onspec.logic.compiler.program import Program, compile_program
+from onspec.logic.compiler.spans import Grid, span_table
 from onspec.logic.syntax.formula import Formula
 from onspec.logic.syntax.parser import parse
 from onspec.logic.syntax.tree import names_in, walk
@@ -102,10 +103,11 @@ def _horizon(program: Program) -> float:
 
 
 @lru_cache(maxsize=128)
-def _needs(program: Program, times: tuple[float, ...]) -> tuple[int, bool]:
-    """The first step that is read, and whether the closest approach is."""
+def _needs(program: Program, times: tuple[float, ...]) -> tuple[int, bool, Ints]:
+    """The first step that is read, whether the closest approach is, and the steps of each window."""
     needed = program.needed(np.array(times))
-    return int(np.argmax(needed.any(axis=0))), bool(needed[CPA:FIRST_SECTOR].any())
+    spans = span_table(program, Grid(np.array(times)))
+    return int(np.argmax(needed.any(axis=0))), bool(needed[CPA:FIRST_SECTOR].any()), spans
 
 
 def bind(
@@ -113,7 +115,7 @@ def bind(
 ) -> BoundFormulas:
     """A vessel without a bank is certain to hold its heading and velocity, or to follow its path."""
     program, sectors = compiled(rules, formulas)
-    first_step, needs_approach = _needs(program, tuple(times))
+    first_step, needs_approach, spans = _needs(program, tuple(times))
     settings = [rules.t_h, rules.v_max, rules.a_max, rules.r_max, rules.cpa_limit, rules.stopped_speed]
     settings += [first_step, program.rows, needs_approach]
     arcs = [
@@ -128,6 +130,7 @@ def bind(
         settings=np.array(settings),
         code=program.code,
         numbers=program.numbers,
+        spans=spans,
         outputs=np.array(program.outputs),
     )
     return BoundFormulas(times, {kind: 2 * index for index, kind in enumerate(formulas)}, setup)

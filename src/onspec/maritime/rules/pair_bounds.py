@@ -50,6 +50,7 @@ class Setup(NamedTuple):
     settings: Floats
     code: Ints
     numbers: Floats
+    spans: Ints
     outputs: Ints
 
 
@@ -276,7 +277,7 @@ def assess_pairs(egos: Floats, others: Floats, results: Floats, start: int, stop
             _closing_bounds(settings, places, motions, first, last, bounds)
         if not complete:
             _forget_unknown(headings, FIRST_SECTOR + len(sectors), first, last, bounds)
-        run_lanes(setup.code, setup.numbers, times, bounds, lanes)
+        run_lanes(setup.code, setup.numbers, setup.spans, times, bounds, lanes)
         for index in range(len(outputs)):
             for lane in range(lanes):
                 upper = bounds[outputs[index], 1, lane]
