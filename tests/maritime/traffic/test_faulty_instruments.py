@@ -121,6 +121,12 @@ def test_a_target_is_overdue_by_her_class_and_is_still_assessed(sender, every, s
     assert only(events, "start")["time"] > 60
 
 
+@pytest.mark.parametrize(("course", "named"), [(180, ["4"]), (0, [])])
+def test_a_far_target_is_named_before_she_is_forgotten_if_she_was_coming(course, named):
+    _, events = followed(800, BOAT, FAR, Ship(4, 0, 20_000, course, heard=((0, 20),)))
+    assert [event["other"] for event in events] == named
+
+
 def test_an_ais_receiver_that_falls_silent_is_a_fault_until_it_is_back():
     _, events = followed(700, BOAT, replace(FAR, every=2, heard=((0, 200), (600, 700))))
     assert [(event["event"], event["time"]) for event in events] == [("ais_lost", 262), ("ais_back", 600)]

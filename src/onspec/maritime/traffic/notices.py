@@ -136,7 +136,8 @@ def _matters(ego: Any, other: Any, time: float, outlook: _Outlook) -> bool:
         return False
     if distance_between(ego, other) <= _reach(ego, time, outlook) + _reach(other, time, outlook):
         return True
-    return time > other.lost_at and _was_coming(ego, other, time, outlook)
+    # Most are heard again before they are forgotten, so this waits for the last ticks.
+    return time + 2 * outlook.step > other.forgotten_at and _was_coming(ego, other, time, outlook)
 
 
 @inlined

@@ -56,6 +56,7 @@ _SHORTEST_LEG, _LONG_LEG = 15.0, 120.0  # s
 _BASELINE, _BASELINE_RUN = 20.0, 5.0  # that the track's velocity is taken over (s; times the scatter)
 _STILL, _STILL_TIME, _STILL_RUN = 3.0, 20.0, 25.0  # frozen: it moves less in so long, while so much is run
 _LEAP = 150.0  # m
+_TURNABOUT = 60.0  # between reports so far apart, a small craft may have gone any way (s)
 _HOLD = 120.0  # how long a doubt of the velocity outlasts its evidence (s)
 _LONGEST_RECKONING = 1200.0  # after which the velocities no longer tell where she is (s)
 _LONGEST_GAP = 400.0  # across which two reports are compared (s)
@@ -162,7 +163,8 @@ def _step(track: Any, row: Any, scale: Scale, planar: bool) -> complex:
         now.slack + slack,
     )
     track.claimed += min(track.speed, row.speed) * gap if track.speed + row.speed >= 0 else 0.0
-    late = max(abs(before), abs(after)) * (4 * _TIMING * scale.second + _SHARE * gap)
+    astray = min(max(gap / (_TURNABOUT * scale.second), _SHARE), 1.0)
+    late = max(abs(before), abs(after)) * (4 * _TIMING * scale.second + astray * gap)
     leapt = abs(moved - run) > _LEAP * scale.metre + 3 * _scatter(row, scale) + slack + late
     return (moved - run) * cmath.exp(-1j * turn) if leapt else 0j
 
