@@ -22,6 +22,11 @@ if TYPE_CHECKING:
 _NANOSECONDS = re.compile(r"(.*[\W_]|)n(?:ano)?(secs?)", re.IGNORECASE)
 _YEAR = 365 * DAY
 _SUSPECT_STEP = 10  # whole numbers this far apart are as often milliseconds as seconds
+_SLOW_LOGS = np.array([10, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720, 1440, 10080]) * 60  # their steps
+
+
+def _is_odd_step(seconds: float) -> bool:
+    return seconds >= 500 and not np.isclose(seconds, _SLOW_LOGS, rtol=0.01).any()
 
 
 def _seconds_column(name: str) -> str | None:
@@ -92,14 +97,20 @@ class Clock:
             return units.get(self._name)
         typical = float(np.median(counts))
         scale, is_trace = times.epoch_unit(typical), not self._reading.skip_bad
-        # Microseconds since power-on look like Unix seconds that go on for years.
-        years = scale and is_trace and np.ptp(np.percentile(counts, [5, 95])) * scale > _YEAR
-        if years or times.may_be_spreadsheet_days(counts) or (not scale and typical > times.LONGEST_ELAPSED):
+        steps = np.diff(np.unique(counts))
+        step = float(np.median(steps)) if len(steps) and not (counts % 1).any() else 0.0
+        # A count from power-on, taken for seconds or for Unix time, goes on for years or in odd, long steps.
+        years = scale and np.ptp(np.percentile(counts, [5, 95])) * scale > _YEAR
+        is_uptime = is_trace and (years or (counts.min() > 0 and _is_odd_step(step * (scale or 1))))
+        if (
+            is_uptime
+            or times.may_be_spreadsheet_days(counts)
+            or (not scale and typical > times.LONGEST_ELAPSED)
+        ):
             raise OnspecError(
                 f"{self._table.path}: times such as {counts[0]:.15g} {where} are unclear. {self._ask_unit}"
             )
-        steps = np.diff(np.unique(counts))
-        if not scale and len(steps) and np.median(steps) >= _SUSPECT_STEP and not (counts % 1).any():
+        if not scale and step >= _SUSPECT_STEP:
             notice(f"{self._table.path}: the times {where} are taken as seconds. {self._ask_unit}")
         return units.setdefault(self._name, scale)
 

@@ -13,18 +13,27 @@ def trimmed(cells: pl.Series) -> pl.Series:
     return cells.set(cells.str.to_lowercase().is_in(MISSING).fill_null(False), None)
 
 
+def _signed(cells: pl.Series) -> pl.Series:
+    """A spreadsheet's negatives, (0.23) and 0.23-, with the minus in front."""
+    if not cells.str.contains(r"\d\s*[-−)]\s*$").any():
+        return cells
+    return cells.str.replace(
+        r"^\s*(?:\(\s*([.,]?\d[^()]*?)\s*\)|([.,]?\d[\d.,'\s]*?)\s*[-−])\s*$", "-${1}${2}"
+    )
+
+
 def _grouped(separator: str) -> str:
     return rf"[-+−]?[1-9]\d{{0,2}}(?:[{separator}]\d{{3}})"
 
 
 def doubtful(cells: pl.Series, mark: str) -> pl.Series:
     """Which cells are like 1,234, where the mark may start the decimals or the thousands."""
-    return cells.str.contains(rf"^\s*{_grouped(mark)}\s*$").fill_null(False)
+    return _signed(cells).str.contains(rf"^\s*{_grouped(mark)}\s*$").fill_null(False)
 
 
 def decimal_mark(cells: pl.Series) -> str | None:
     """The mark that most of the cells beyond doubt use; None if no cell shows it."""
-    votes = {}
+    cells, votes = _signed(cells), {}
     for mark, other in _OTHER.items():
         shows = cells.str.contains(rf"^\s*[-+−]?[\d\s'{other}]*[{mark}]\d+(?:[eE][-+]?\d+)?\s*$")
         votes[mark] = (shows & ~doubtful(cells, mark)).sum()
@@ -42,7 +51,7 @@ def parse_numbers(cells: pl.Series, mark: str, *, certain: bool) -> tuple[pl.Ser
             return values, pl.Series(dtype=pl.Boolean)
     other = _OTHER[mark]
     cells = trimmed(cells)
-    text = cells.str.replace("−", "-", literal=True)
+    text = _signed(cells).str.replace("−", "-", literal=True)
     if text.str.contains(rf"[^-+\d{mark}]|[^\x00-\x7f]").any():
         text = text.str.normalize("NFKC").str.to_lowercase().replace(_TRUTH)
         groups = _grouped(other + " '")

@@ -1,4 +1,4 @@
-"""Rigid bodies from the 6-DOF TSV export of Qualisys Track Manager."""
+"""Rigid bodies and markers from the 6-DOF and 3D TSV exports of Qualisys Track Manager."""
 
 import math
 import re
@@ -10,11 +10,13 @@ import polars as pl
 
 from onspec._arrays import Floats, Ints
 from onspec.errors import OnspecError
-from onspec.files.header import Pick, RawRows
+from onspec.files.header import SAMPLE_ROWS, Pick, RawRows
 from onspec.files.numbers import parse_numbers
 from onspec.files.text import FilePath, read_blocks
 
-SIGNATURE = re.compile(rb"(?mi)^(NO_OF_BODIES|BODY_NAMES)\t|residual\t.*rot\[8\]")
+SIGNATURE = re.compile(rb"(?mi)^(NO_OF_BODIES|BODY_NAMES)\t|^DATA_INCLUDED\t3D\s|residual\t.*rot\[8\]")
+Details = dict[str, list[str]]
+
 _RESIDUAL, _FIELDS = 6, 16  # for each body: X Y Z, three angles, Residual, Rot[0] to Rot[8]
 _TO_SI = np.array([1e-3] * 3 + [math.pi / 180] * 3 + [1e-3] + [1.0] * 9)
 _UNITS = [" [m]"] * 3 + [" [rad]"] * 3 + [" [m]"] + [""] * 9
@@ -24,14 +26,26 @@ def read_qualisys(path: FilePath, encoding: str | None, pick: Pick, size: int) -
     """Columns `time` and `BODY.x`, `BODY.yaw`, ... in metres and radians; NaN where a body was lost."""
     blocks = (block.decode().split("\n")[:-1] for block in read_blocks(path, encoding, size))
     start = next(blocks)
-    at = next((index for index, line in enumerate(start) if "rot[8]" in line.lower()), None)
-    if at is None:
+    top = [[cell.strip() for cell in line.rstrip().split("\t")] for line in start[:SAMPLE_ROWS]]
+    is_3d = ["DATA_INCLUDED", "3D"] in ([cell.upper() for cell in row] for row in top)
+    if is_3d:
+        at = (
+            next(
+                (index for index, row in enumerate(top) if re.match(r"-?\d|null", "".join(row).lower())),
+                len(top),
+            )
+            - 1
+        )
+        while not any(top[at]):  # frames in which nothing was tracked
+            at -= 1
+    elif (at := next((index for index, line in enumerate(start) if "rot[8]" in line.lower()), -1)) < 0:
         raise OnspecError(
             f"{path}: this Qualisys export has no column header, so the order of its angles is unknown. "
             "Export it again with the column header."
         )
-    *above, header = ([cell.strip() for cell in line.rstrip().split("\t")] for line in start[: at + 1])
-    export = _Export(path, {row[0].upper(): row[1:] for row in above}, header)
+    *above, header = top[: at + 1]
+    details = {row[0].upper(): row[1:] for row in [*above, header]}
+    export = (_Markers if is_3d else _Bodies)(path, details, header, top[at + 1 :])
     line, frames = at + 2, 0
     for lines in chain([start[at + 1 :]], blocks):
         # A frame in which nothing was tracked still has its tabs; an empty line is no frame.
@@ -39,56 +53,39 @@ def read_qualisys(path: FilePath, encoding: str | None, pick: Pick, size: int) -
         numbers = line + np.array(filled, np.int64)
         columns = export.columns([lines[index] for index in filled], numbers, frames)
         frame = pl.DataFrame({str(index): columns[index] for index in pick(export.names) or [0]})
-        yield RawRows(export.names, frame, numbers)
+        yield RawRows(export.names, frame, numbers, written=export.written)
         line, frames = line + len(lines), frames + len(filled)
 
 
 class _Export:
-    """What the lines above the frames say."""
+    """What the lines above the frames say. `first` are the first frames."""
 
-    def __init__(self, path: FilePath, details: dict[str, list[str]], header: list[str]) -> None:
+    def __init__(self, path: FilePath, details: Details, header: list[str], first: list[list[str]]) -> None:
         self._path, self._frequency = path, "".join(details.get("FREQUENCY", ())).replace(",", ".")
-        # A body's name may stand before its fields, as in "Ship X".
-        self._fields = fields = [cell.rpartition(" ")[2].lower() for cell in header]
         self._header = [cell.lower() for cell in header]
-        self._starts = [index - _RESIDUAL for index, field in enumerate(fields) if field == "residual"]
-        if not self._starts or any(
-            start < 0
-            or fields[start : start + 3] != ["x", "y", "z"]
-            or fields[start + 15 : start + 16] != ["rot[8]"]
-            for start in self._starts
-        ):
-            raise OnspecError(
-                f"{path}: expected X Y Z, three angles, Residual and Rot[0] to Rot[8] for each body. "
-                "Export the 6-DOF data again."
-            )
-        listed = [name for name in details.get("BODY_NAMES", ()) if name]
-        if listed and len(listed) != len(self._starts):
-            raise OnspecError(
-                f"{path}: BODY_NAMES has {len(listed)} bodies, but the header has {len(self._starts)}."
-            )
-        self.names = ["time [s]"]
-        for number, start in enumerate(self._starts):
-            body = header[start].rpartition(" ")[0] or (listed[number] if listed else f"body{number + 1}")
-            self.names += [f"{body}.{fields[start + index]}{_UNITS[index]}" for index in range(_FIELDS)]
+        self.names, self.written = ["time [s]"], list[str]()
+        self._starts: list[int] = []  # the first column of each body or marker
+        self._ends: set[int] = (
+            set()
+        )  # a row may end early where the last were lost, but not in the middle of one
+        self._lay_out(details, header, first)
+
+    def _lay_out(self, details: Details, header: list[str], first: list[list[str]]) -> None:
+        raise NotImplementedError
+
+    def _values(self, rows: pl.Series, start: int, numbers: Ints) -> Floats:
+        raise NotImplementedError
 
     def columns(self, lines: list[str], numbers: Ints, frames_before: int) -> list[Floats]:
         """One array for each of `names`, from lines with these numbers."""
         rows = pl.Series(lines, dtype=pl.String).str.strip_chars_end().str.split("\t")
-        # A row may end early where the last bodies were lost, but not in the middle of a body.
-        ends = {*range(self._starts[0] + 1), 1, len(self._fields)}
-        ends |= {start + count for start in self._starts for count in (_RESIDUAL + 1, _FIELDS)}
-        if len(uneven := (~rows.list.len().is_in(ends)).arg_true()):
+        if len(uneven := (~rows.list.len().is_in({1, *range(self._starts[0] + 1), *self._ends})).arg_true()):
             raise OnspecError(
                 f"{self._path}, line {numbers[uneven[0]]}: has {len(rows[uneven[0]])} fields, but the header "
-                f"has {len(self._fields)}. Mend or remove the line."
+                f"has {max(self._ends)}. Mend or remove the line."
             )
-        columns = [self._times(rows, numbers, frames_before)]
-        for start in self._starts:
-            pose = np.array([self._numbers(rows, start + index, numbers) for index in range(_FIELDS)])
-            pose[:, (pose[_RESIDUAL] < 0) | (pose == 0).all(axis=0)] = np.nan
-            columns += list(pose * _TO_SI[:, None])
-        return columns
+        values = (column for start in self._starts for column in self._values(rows, start, numbers))
+        return [self._times(rows, numbers, frames_before), *values]
 
     def _numbers(self, rows: pl.Series, column: int, numbers: Ints) -> Floats:
         cells = rows.list.get(column, null_on_oob=True)
@@ -109,3 +106,72 @@ class _Export:
         if "frame" in self._header:
             return (self._numbers(rows, self._header.index("frame"), numbers) - 1) / float(self._frequency)
         return (frames_before + np.arange(len(rows))) / float(self._frequency)
+
+
+class _Bodies(_Export):
+    def _lay_out(self, details: Details, header: list[str], first: list[list[str]]) -> None:
+        # A body's name may stand before its fields, as in "Ship X".
+        fields = [cell.rpartition(" ")[2].lower() for cell in header]
+        starts = [index - _RESIDUAL for index, field in enumerate(fields) if field == "residual"]
+        if not starts or any(
+            start < 0
+            or fields[start : start + 3] != ["x", "y", "z"]
+            or fields[start + 15 : start + 16] != ["rot[8]"]
+            for start in starts
+        ):
+            raise OnspecError(
+                f"{self._path}: expected X Y Z, three angles, Residual and Rot[0] to Rot[8] for each body. "
+                "Export the 6-DOF data again."
+            )
+        listed, self._starts = [name for name in details.get("BODY_NAMES", ()) if name], starts
+        if len(listed) > 1 == len(starts) and " " not in header[starts[0]]:  # one header serves all bodies
+            after = starts[0] + _FIELDS
+            stride = _FIELDS + (not any(any(row[after : after + 1]) for row in first))
+            self._starts, starts = (
+                [starts[0] + stride * body for body in range(len(listed))],
+                starts * len(listed),
+            )
+        if listed and len(listed) != len(starts):
+            raise OnspecError(
+                f"{self._path}: BODY_NAMES has {len(listed)} bodies, but the header has {len(starts)}."
+            )
+        for number, start in enumerate(starts):
+            body = header[start].rpartition(" ")[0] or (listed[number] if listed else f"body{number + 1}")
+            self.names += [f"{body}.{fields[start + index]}{_UNITS[index]}" for index in range(_FIELDS)]
+        self._ends = {
+            len(fields),
+            *(start + count for start in self._starts for count in (_RESIDUAL + 1, _FIELDS)),
+        }
+
+    def _values(self, rows: pl.Series, start: int, numbers: Ints) -> Floats:
+        pose = np.array([self._numbers(rows, start + index, numbers) for index in range(_FIELDS)])
+        pose[:, (pose[_RESIDUAL] < 0) | (pose == 0).all(axis=0)] = np.nan
+        return np.asarray(pose * _TO_SI[:, None])
+
+
+class _Markers(_Export):
+    def _lay_out(self, details: Details, header: list[str], first: list[list[str]]) -> None:
+        axes = [cell.rpartition(" ")[2].lower() for cell in header]
+        markers, width = [name for name in details.get("MARKER_NAMES", ()) if name], len(header)
+        self._starts = [index for index in range(width) if axes[index : index + 3] == ["x", "y", "z"]]
+        if header[0].upper() == "MARKER_NAMES" or not self._starts:  # exported without the column header
+            width = max(map(len, first), default=0)
+            if not markers or width - 3 * len(markers) not in (0, 2):
+                raise OnspecError(
+                    f"{self._path}: its rows do not have X, Y and Z for each of its MARKER_NAMES. "
+                    "Export it again with the column header."
+                )
+            self._header = ["frame", "time"][: width - 3 * len(markers)]
+            self._starts = list(range(len(self._header), width, 3))
+        else:
+            listed = iter(markers)
+            markers = [
+                header[start].rpartition(" ")[0] or next(listed, f"marker{start}") for start in self._starts
+            ]
+        self.names += [f"{marker}.{axis} [m]" for marker in markers for axis in "xyz"]
+        self.written = ["Time", *(f"{marker} {axis}" for marker in markers for axis in "XYZ")]
+        self._ends = {width, *self._starts, *(start + 3 for start in self._starts)}
+
+    def _values(self, rows: pl.Series, start: int, numbers: Ints) -> Floats:
+        position = np.array([self._numbers(rows, start + axis, numbers) for axis in range(3)])
+        return np.where((position == 0).all(axis=0), np.nan, position / 1000)

@@ -73,6 +73,8 @@ class _Bag:
                 partial(self._outline, name),
                 all(map(_is_latched, [one for one in channel.connections if one.msgcount] or [None])),
                 channel.is_bulky,
+                # What holds of a TwistStamped can be asked of the Twist that older robots send.
+                f"{name}/twist" * any(one.msgtype.endswith("/Twist") for one in channel.connections),
             )
             for name, channel in sorted(self._channels.items())
         ]

@@ -1,4 +1,4 @@
-"""Opening a bag or a ULog, as a log or as a table."""
+"""Opening a bag, a ULog or a Vicon export, as a log or as a table."""
 
 import os
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ import polars as pl
 
 from onspec.errors import OnspecError
 from onspec.files.header import Pick, RawRows
-from onspec.files.logs import bags, ulog
+from onspec.files.logs import bags, ulog, vicon
 from onspec.files.logs.fields import LONGEST_LIST
 from onspec.files.logs.recording import Recording
 from onspec.files.logs.series import Stretch
@@ -18,6 +18,8 @@ from onspec.files.logs.topics import Found, every_field
 from onspec.files.names import identifier
 from onspec.files.options import TableOptions
 from onspec.files.text import FilePath, notice, open_binary
+
+_START = 1 << 16  # bytes that tell the kind of a file
 
 
 def is_bag_folder(path: FilePath) -> bool:
@@ -32,9 +34,11 @@ def open_recording(path: FilePath, options: TableOptions) -> Recording | None:
     if str(path).lower().endswith(".npz"):
         return None
     with open_binary(path) as file:
-        start = file.read(16)
+        start = file.read(_START)
     if start.startswith(ulog.MAGIC):
         return ulog.read_ulog(path, options)
+    if vicon.SIGNATURE.search(start.replace(b"\0", b"")):  # without the zeros of UTF-16
+        return vicon.read_vicon(path, options)
     suffix = next((suffix for magic, suffix in bags.SUFFIXES.items() if start.startswith(magic)), None)
     return bags.read_bag(path, suffix, options) if suffix else None
 

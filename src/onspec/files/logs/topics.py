@@ -1,8 +1,8 @@
 """The topics of a bag or a ULog, and which field a name means."""
 
+import dataclasses
 import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from onspec.files.names import closeness, identifier, listed, name_parts
 _INDEXED = re.compile(r"(.+)_(\d+)")
 
 
-@dataclass(eq=False)
+@dataclasses.dataclass(eq=False)
 class Topic:
     name: str
     stamps: Ints  # nanoseconds, in the order of writing
@@ -24,6 +24,7 @@ class Topic:
     is_latched: bool = False
     is_bulky: bool = False  # images and clouds, which are decoded only when a formula names them
     also_called: str = ""
+    written: Mapping[str, str] = dataclasses.field(default_factory=dict)  # fields by their file's own names
 
     @cached_property
     def fields(self) -> Fields:
@@ -112,7 +113,7 @@ def _matches(topic: Topic, name: str, is_written: bool) -> Iterator[tuple[int, F
     for found in every_field([topic]):
         if not is_written and _names_only_the_parent(name, found.field):
             continue
-        yield 2 * closeness(name, found.name), found
+        yield 2 * closeness(topic.written.get(name, name), found.name), found
         if indexed and found.outline.holds_arrays:
             yield 2 * closeness(indexed[1], found.name) - 1, found._replace(entry=int(indexed[2]))
 
