@@ -49,3 +49,11 @@ def command(capsys):
         return Outcome(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def bag(tmp_path):
+    """Writes a ROS bag; see `robot_logs.write_bag`."""
+    from robot_logs import write_bag
+
+    return lambda *arguments, **keywords: write_bag(tmp_path, *arguments, **keywords)

@@ -21,3 +21,11 @@ def test_an_example_gives_its_verdicts_and_its_picture(name, statuses, tmp_path,
     runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
     assert re.findall(r"^(\w+): robustness", capsys.readouterr().out, re.MULTILINE) == statuses
     assert picture.read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_example_suite_passes_and_fails_as_it_says(command, monkeypatch):
+    monkeypatch.chdir(EXAMPLES / "suite")
+    arguments = "test", "requirements.toml", "monday.csv", "tuesday.csv"
+    result = command(*arguments)
+    assert (result.status, result.out.splitlines()[-1], result.err) == (0, "16 satisfied.", "")
+    assert command(*arguments, "--parameter", "top_speed=1.1").out.endswith("1 violated, 15 satisfied.\n")

@@ -103,3 +103,33 @@ def test_a_name_is_not_confused_with_its_primed_twin(trace_of):
 def test_exponents_are_no_dates_and_a_unit_may_be_given_twice(content, trace_of):
     trace = trace_of(content)
     assert (trace.times.tolist(), trace.signals["x"].tolist()) == ([0, 0.05], [1, 2])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        't,x\n0,(0.23)\n1,1.5\n2,"(1,234.5)"\n',
+        "t,x\n0,0.23-\n1,1.5\n2,1234.5-\n",
+        "t;x\n0;(0,23)\n1;1,5\n2;1.234,5-\n",
+    ],
+)
+def test_a_spreadsheets_negatives_are_negative(content, trace_of):
+    assert trace_of(content).signals["x"].tolist() == [-0.23, 1.5, -1234.5]
+
+
+@pytest.mark.parametrize("cell", ["(-1)", "-1-", "(1", "1-2"])
+def test_other_brackets_and_dashes_are_no_numbers(cell, trace_of):
+    with pytest.raises(OnspecError, match="is not a number"):
+        trace_of(f"t,x\n0,1\n1,{cell}\n2,1\n")
+
+
+@pytest.mark.parametrize(
+    ("first", "step"), [(1_203_456_789, 4000), (1_203_456_789_000, 10**7), (2_000_000, 20_000)]
+)
+def test_a_count_from_boot_is_asked_about(first, step, trace_of):
+    with pytest.raises(OnspecError, match="Give its unit"):
+        trace_of("t,x\n" + "".join(f"{first + step * row},1\n" for row in range(5)))
+
+
+def test_hourly_unix_times_are_not(trace_of):
+    assert trace_of("t,x\n1710417600,1\n1710421200,1\n").times.tolist() == [0, 3600]

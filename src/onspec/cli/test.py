@@ -2,6 +2,7 @@
 # ruff: noqa: PT028  (a command, not a test)
 
 from pathlib import Path
+from textwrap import shorten
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -86,14 +87,17 @@ def _as_json(row: "Row") -> dict[str, Any]:
     return {key: getattr(row, key) for key in keys} | {"message": row.message or None}
 
 
+def _remark(row: "Row") -> str:
+    """Of an error, the first sentence. The whole stands below the table."""
+    cause = row.message.removeprefix(row.log).lstrip(":, ").partition("\n")[0].partition(". ")[0]
+    return shorten(cause.rstrip("."), 70, placeholder=" ...") if row.status == "error" else row.message
+
+
 def _print(rows: "list[Row]") -> None:
     from onspec.checking.suite import by_requirement, tally, worst_row
 
-    cells = [
-        [row.requirement, row.log, row.status, row.margin, row.message * (row.status != "error")]
-        for row in rows
-    ]
-    print_table(["requirement", "log", "status", "margin", ""], cells)
+    cells = [[row.requirement, row.log, row.status, row.margin, _remark(row)] for row in rows]
+    print_table(["requirement", "log", "status", "margin", "when or why"], cells)
     if len({row.log for row in rows}) > 1:
         say()
         worst = [(worst_row(group), group) for group in by_requirement(rows).values()]

@@ -85,8 +85,11 @@ def find_field(topics: Sequence[Topic], name: str, path: object, signal: str) ->
         raise MissingSignalError(f"{path}: no topic {wanted}. There are {listed(known)}.")
     known = [one.name for one in every_field([topic for topic, _ in written[0]] if written else topics)]
     hint = did_you_mean(name, [*known, *(".".join(one.split(".")[-2:]) for one in known)])
+    hint = hint or f" There are {listed(known, 6)}; `onspec signals` lists them." * bool(known)
+    unread = [topic for topic in topics if not written and len(topic.stamps) and topic.fault]
+    hint += f" It may be in {unread[0].name}, but {unread[0].fault}" if unread else ""
     raise MissingSignalError(
-        f"{path}: no signal {name}.{hint or f' There are {listed(known)}.'}\n"
+        f"{path}: no signal {name}.{hint}\n"
         f"Name its field with --column {signal}=NAME, or give its value with --parameter {signal}=NUMBER."
     )
 

@@ -2,49 +2,11 @@ import sys
 
 import numpy as np
 import pytest
-from rosbags import rosbag1, rosbag2
-from rosbags.typesys import Stores, get_typestore
+from robot_logs import START, message, numbers
 from scipy.spatial.transform import Rotation
 
 from onspec import OnspecError
 from onspec.files.table import read_header, read_table
-
-START = 1_710_417_630
-STORE = get_typestore(Stores.ROS2_HUMBLE)
-
-
-def message(kind, *fields):
-    return STORE.types[kind.replace("/", "/msg/")](*fields)
-
-
-def numbers(topic, times):
-    """Messages whose value is their time."""
-    return [(topic, time, message("std_msgs/Float64", time)) for time in times]
-
-
-@pytest.fixture
-def bag(tmp_path):
-    """Records (topic, seconds, message) as a ROS 1 bag, or as a ROS 2 folder with db3 or mcap storage."""
-
-    def record(messages, kind="mcap", latched=()):
-        path, connections = tmp_path / ("run.bag" if kind == "bag" else "run"), {}
-        if kind == "bag":
-            writer, serialize = rosbag1.Writer(path), STORE.serialize_ros1
-        else:
-            plugin = rosbag2.StoragePlugin.MCAP if kind == "mcap" else rosbag2.StoragePlugin.SQLITE3
-            writer, serialize = rosbag2.Writer(path, version=9, storage_plugin=plugin), STORE.serialize_cdr
-        with writer:
-            for topic, time, content in sorted(messages, key=lambda item: item[1]):
-                if topic not in connections:
-                    extra = {"latching": 1} if topic in latched else {}
-                    connections[topic] = writer.add_connection(
-                        topic, content.__msgtype__, typestore=STORE, **extra
-                    )
-                stamp = START * 10**9 + round(time * 1e9)
-                writer.write(connections[topic], stamp, serialize(content, content.__msgtype__))
-        return path
-
-    return record
 
 
 @pytest.mark.parametrize("kind", ["bag", "db3", "mcap"])
