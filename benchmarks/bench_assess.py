@@ -102,11 +102,11 @@ def at_sea(basin, pairs):
             singles = [monitor.assess(*pair, **given)[kind] for pair in listed]
             np.testing.assert_allclose(np.transpose(singles), batch[kind], rtol=1e-9)
         ours, theirs = in_turn(
-            lambda given=given: [monitor.assess(*pair, **given) for pair in listed * 20],
-            lambda: [basin.assess(*pair) for pair in pairs * 20],
-            rounds=20,
+            lambda given=given: [monitor.assess(*pair, **given) for pair in listed],
+            lambda: [basin.assess(*pair) for pair in pairs],
+            rounds=300,
         )
-        count, verdict = 20 * len(pairs), "met" if ours <= 3 * theirs else "MISSED"
+        count, verdict = len(pairs), "met" if ours <= 3 * theirs else "MISSED"
         print(
             f"one assess with the default bank{name}: {duration(ours / count)}; a basin assess: "
             f"{duration(theirs / count)}; {ours / theirs:.2f} times as long (goal 3: {verdict})"
