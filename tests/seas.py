@@ -56,7 +56,8 @@ def monitored(ships, seconds, own=None, rules=None, bank=None, **options):
 
 
 def told(events):
-    return [event.to_json(planar=True) for event in events]
+    """But for the changes of level, which have tests of their own."""
+    return [event.to_json(planar=True) for event in events if event.event != "level"]
 
 
 def names(events):

@@ -40,7 +40,9 @@ def feed(watch, timed, until=None, since=START):
 
 
 def names(events, other=None):
-    return [told["event"] for told in events if other is None or told["other"] == str(other.mmsi)]
+    """But for the changes of level, which have tests of their own."""
+    chosen = [told for told in events if other is None or told["other"] == str(other.mmsi)]
+    return [told["event"] for told in chosen if told["event"] != "level"]
 
 
 def encounters(items):

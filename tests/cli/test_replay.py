@@ -40,7 +40,9 @@ def test_json_has_the_fixed_keys_and_is_what_python_gives(command, log):
 
 def test_the_table_says_who_when_what_and_with_what_guarantee(command, log):
     out = command("replay", log).out
-    assert re.search(r"10:00:00 +10:0\d:\d\d +211000002 ANNA +head_on +both +0.00 to 0\.\d\d .* passed", out)
+    assert re.search(
+        r"10:00:00 +10:0\d:\d\d +211000002 ANNA +head_on +alarm +\S+ +both +0.00 to 0\.\d\d .* passed", out
+    )
     assert "does not cover other waters" in out
 
 
@@ -53,13 +55,13 @@ def test_a_narrow_terminal_gets_paragraphs_in_place_of_a_folded_table(command, l
     assert max(map(len, details)) <= 60
 
 
-def test_a_long_table_keeps_the_closest_and_says_so(command, tmp_path, monkeypatch):
+def test_a_long_table_keeps_the_most_urgent_and_says_so(command, tmp_path, monkeypatch):
     monkeypatch.setattr(replay_text, "MOST_ROWS", 1)
     (tmp_path / "two.nmea").write_text(nmea_log([Ship(211000003, 500, 3000, 180), MEETING], 500, OWN))
     out = command("replay", tmp_path / "two.nmea").out
     assert "211000002" in out
     assert "211000003" not in out
-    assert "1 closest of 2" in out
+    assert "1 most urgent of 2" in out
 
 
 @pytest.mark.parametrize(

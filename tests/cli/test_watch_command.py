@@ -94,7 +94,8 @@ def test_a_played_log_gives_the_encounters_of_replay_and_plain_lines_in_a_pipe(c
     assert (outcome.status, encounters(events)) == (0, replayed(path))
     assert all(told.keys() >= {"event", "time", "ego", "other", "kind"} for told in events)
     text = command("watch", path, "--speed", "inf").out
-    assert "10:00:00  Encounter: 211000001 NORTHERN LIGHT (head-on, both give way)\n" in text
+    assert "10:00:00  Encounter, caution: 211000001 NORTHERN LIGHT, " in text
+    assert "Now ALARM: 211000001 NORTHERN LIGHT, " in text
 
 
 def test_a_robots_states_on_standard_input_are_watched_with_basin_rules(replayed, tmp_path):
@@ -121,7 +122,7 @@ def test_a_terminal_shows_the_table_and_when_it_blocks_the_watch_goes_on_and_sti
     streams, shown = {"stdout": terminal, "stderr": terminal, "env": os.environ | {"TERM": "xterm"}}, b""
     with started("-", "--record", tmp_path / "trip", **streams) as process:
         print(BRIEF, file=process.stdin, flush=True)
-        while b"ENCOUNTER  NORTHERN LIGHT" not in shown:
+        while b"CAUTION  NORTHERN LIGHT" not in shown:
             assert select.select([screen], [], [], PATIENCE)[0]
             shown += os.read(screen, 1 << 16)
         termios.tcflow(terminal, termios.TCOOFF)

@@ -102,7 +102,9 @@ class Loop:
             events = [self._watch.notice("events_lost", count=self._out.dropped - self._dropped), *events]
             self._dropped = self._out.dropped
         for told in events:
-            self._out.put((json_line(told) if self._as_json else words.sentence(told)) + "\n")
+            self._out.put(
+                (json_line(told) if self._as_json else words.sentence(told, self._watch.every_pair)) + "\n"
+            )
 
     def _paint(self) -> None:
         picture = self._painter.paint()
@@ -117,7 +119,7 @@ class Loop:
             pass
         self._tell([])
         for told in last if self._table else ():
-            self._out.put(words.sentence(told) + "\n")
+            self._out.put(words.sentence(told, self._watch.every_pair) + "\n")
         self._out.drain(_FAREWELL)
         if isinstance(failure := self._out.failure, BrokenPipeError):
             raise failure

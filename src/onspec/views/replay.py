@@ -1,4 +1,4 @@
-"""The report of a replay: a chart, the table, and the closest encounters in pictures."""
+"""The report of a replay: a chart, the table, and the most urgent encounters in pictures."""
 
 import math
 import os
@@ -9,7 +9,9 @@ import numpy as np
 from onspec.maritime.feeds.geodesy import offsets
 from onspec.maritime.feeds.reports import KNOT
 from onspec.maritime.review.histories import EncounterHistory, trace_histories
+from onspec.maritime.rules.levels import LEVELS
 from onspec.maritime.traffic.fleet import Records
+from onspec.maritime.traffic.urgency import encounters_by_urgency
 from onspec.views.page import as_image, write_page
 from onspec.views.replay_figures import chart, picture
 from onspec.views.replay_text import Account
@@ -19,7 +21,7 @@ MOST_PICTURES = 30
 
 def write_report(path: str | os.PathLike[str], account: Account, sources: Sequence[str]) -> None:
     found = account.replay
-    chosen = _closest(found.records)
+    chosen = _most_urgent(found.records)
     histories = trace_histories(found, found.records[chosen])
     pictures = [
         {
@@ -36,6 +38,7 @@ def write_report(path: str | os.PathLike[str], account: Account, sources: Sequen
         account=account,
         sources=sources,
         counts={account.kinds[kind]: count for kind, count in zip(kinds, counts, strict=True)},
+        levels={name: int((found.records["level"] == level).sum()) for level, name in enumerate(LEVELS)},
         chart=chart(found, histories),
         table=account.table(),
         pictures=pictures,
@@ -43,15 +46,15 @@ def write_report(path: str | os.PathLike[str], account: Account, sources: Sequen
     )
 
 
-def _closest(encounters: Records) -> list[int]:
-    """Indices, in order of time, of the closest encounters. One that is seen from each side counts once."""
+def _most_urgent(encounters: Records) -> list[int]:
+    """Indices of the most urgent encounters. One that is seen from each side counts once."""
     chosen: list[int] = []
-    for index in np.argsort(encounters["closest"].round(), kind="stable")[: 4 * MOST_PICTURES].tolist():
+    for index in encounters_by_urgency(encounters)[: 4 * MOST_PICTURES].tolist():
         this, those = encounters[index], encounters[chosen]
         mirrored = (those["ego"] == this["other"]) & (those["other"] == this["ego"])
         if not (mirrored & (those["start"] <= this["end"]) & (those["end"] >= this["start"])).any():
             chosen.append(index)
-    return sorted(chosen[:MOST_PICTURES])
+    return chosen[:MOST_PICTURES]
 
 
 def _situation(history: EncounterHistory, account: Account) -> str:

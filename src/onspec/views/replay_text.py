@@ -7,12 +7,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from onspec.maritime.rules.duties import GIVES_WAY
+from onspec.maritime.rules.levels import LEVELS
 from onspec.maritime.rules.monitor import EncounterMonitor
 from onspec.maritime.rules.prediction import TIME_NOISE
 from onspec.maritime.rules.rules import NAUTICAL_MILE, Rules
 from onspec.maritime.traffic.events import OUTCOMES, Event, also_possible, clock, guarantee
 from onspec.maritime.traffic.monitor import MAX_TARGETS
 from onspec.maritime.traffic.replay import Replay
+from onspec.maritime.traffic.urgency import encounters_by_urgency
 from onspec.views.coverage_text import coverage_notes
 
 MOST_ROWS = 500
@@ -86,9 +88,9 @@ class Account:
         )
 
     def table(self) -> dict[int, dict[str, str]]:
-        """Rows by the index of their encounter, in order of time; the closest if there are too many."""
-        closest = np.argsort(self.replay.records["closest"], kind="stable")[:MOST_ROWS]
-        return {index: self.row(self.replay.records[index]) for index in sorted(closest.tolist())}
+        """Rows by the index of their encounter, the most urgent first."""
+        shown = encounters_by_urgency(self.replay.records)[:MOST_ROWS]
+        return {index: self.row(self.replay.records[index]) for index in shown.tolist()}
 
     def row(self, encounter: np.void) -> dict[str, str]:
         planar, kind = self.traffic.planar, self.kinds[encounter["kind"]]
@@ -100,7 +102,9 @@ class Account:
             **({"ego": self.name(encounter["ego"])} if self.own == "all" else {}),
             "other": self.name(encounter["other"]),
             "kind": kind,
-            "gives way": "we do" if who == "ego" and self.own != "all" else who,
+            "level": LEVELS[encounter["level"]],
+            "reached": self.when(encounter["levels"][encounter["level"]]),
+            "gives way": who if self.own == "all" else {"ego": "we do", "other": "she does"}.get(who, who),
             f"CPA ({self.length})": span(encounter["cpa"], self.metres, 2),
             f"TCPA ({time})": span(encounter["tcpa"], seconds, 1),
             f"closest ({self.length})": f"{encounter['closest'] / self.metres:.2f}",
@@ -125,9 +129,10 @@ class Account:
         count, notes = len(self.replay.records), []
         if count > MOST_ROWS:
             hint = " In confined water, --rules harbour raises fewer." * (self.rules == Rules.open_sea())
-            notes.append(f"These are the {MOST_ROWS} closest of {count:,}; --json gives them all.{hint}")
+            notes.append(f"These are the {MOST_ROWS} most urgent of {count:,}; --json gives them all.{hint}")
         if count:
             notes.append(
+                "The most urgent come first, each with the highest level that it reached. "
                 "CPA and TCPA are those at the start; closest is how near the two came, by their reports. "
                 "Robustness is that of the moment when its upper bound peaked: an upper bound above 0 means "
                 "that the kind is possible, a lower bound above 0 that it is certain within the tube."

@@ -226,13 +226,15 @@ DNV_LABELS = {
 }
 
 
-def test_every_target_of_dnvs_situations_gets_dnvs_label(recordings):
+def test_every_target_of_dnvs_situations_gets_dnvs_label_and_an_alarm_90_s_ahead(recordings):
     expected, found = {}, {}
     for path in sorted((recordings / "scenarios" / "dnv").glob("*.json")):
         situation = json.loads(path.read_text())
         for label, ship in zip(situation["title"].split(","), situation["targetShips"], strict=True):
             expected[path.stem, ship["static"]["name"]] = [DNV_LABELS[label.strip()]]
-        for encounter in replay(path).encounters:
+        replayed = replay(path)
+        assert (replayed.records["levels"][:, 2] <= replayed.records["closed_at"] - 90).all()  # all collide
+        for encounter in replayed.encounters:
             found.setdefault((path.stem, encounter["other_name"]), []).append(encounter["kind"])
     assert len(expected) == 140
     assert found == expected

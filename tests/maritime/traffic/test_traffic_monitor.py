@@ -94,7 +94,7 @@ def test_with_an_own_ship_the_event_comes_from_the_report_that_causes_it():
     monitor, events = monitored([], 33, OWN)
     report = Reports.of(time=33.4, vessel=2, lat=2000, lon=0, speed=5, course=-np.pi / 2, planar=True)
     assert events == []
-    assert [(event.event, event.time) for event in monitor.feed(report)] == [("start", 33.4)]
+    assert [(event.event, event.time) for event in monitor.feed(report)] == [("start", 33.4), ("level", 33.4)]
 
 
 def test_the_age_of_a_report_widens_the_interval():

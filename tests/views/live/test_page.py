@@ -48,7 +48,11 @@ def test_the_page_follows_a_watch_from_its_start_to_its_end(page):
     requests, errors = [], []
     page.on("request", lambda request: requests.append(request.url))
     page.on("pageerror", lambda error: errors.append(error))
-    ships = [replace(HEAD_ON, name=MARKUP, heard=((0, 60),)), replace(CROSSING, north=2100, east=2100), FAR]
+    ships = [
+        replace(HEAD_ON, north=1500, name=MARKUP, heard=((0, 60),)),
+        replace(CROSSING, north=900, east=900),
+        FAR,
+    ]
     log = nmea_log(ships, 340, replace(OWN, heard=((0, 340),)), tags=True).splitlines(keepends=True)
     headline, rows = page.locator("h1"), page.locator("#rows li")
 

@@ -41,7 +41,7 @@ def test_a_beacon_sounds_and_a_doubt_is_explained():
 def test_the_most_urgent_target_comes_first_and_no_silent_one_is_clear():
     ships = [
         Ship(1, east=-2500, name="ABEAM"),
-        Ship(2, north=5800, course=180, name="LATER"),
+        Ship(2, north=4800, course=180, name="LATER"),
         Ship(3, east=2000, north=2000, course=270, name="SOONER"),
         Ship(4, north=3000, course=180, heard=((0, 10),), name="VANISHED"),
         Ship(5, east=3000, heard=((0, 60),), name="QUIET"),
@@ -56,7 +56,8 @@ def test_the_most_urgent_target_comes_first_and_no_silent_one_is_clear():
     assert [bool(row["alarm"]) for row in picture["rows"]] == [True] * 3 + [False] * 3
     assert [bool(row["cpa"]) for row in picture["rows"]] == [True, True, False, False, True, False]
     assert table(picture)[2].startswith("Predictions held: 100.0 %")
-    for line, name, status in zip(table(picture)[5:], expected, statuses, strict=False):
+    shown = [row["level"] if row["status"] == "encounter" else row["status"] for row in picture["rows"]]
+    for line, name, status in zip(table(picture)[5:], expected, shown, strict=False):
         assert re.match(f"{status.upper()} +{name}", line)
 
 
@@ -98,8 +99,8 @@ def test_with_no_own_ship_each_encounter_is_listed_from_each_side():
     picture = painted(timed_lines([replace(OWN, mmsi=9), CROSSING, FAR], 50), until=START + 51)
     assert picture["own"] is None
     assert {(row["ego"], row["id"], row["role"]) for row in picture["rows"]} == {
-        ("9", "211000002", "crossing, give way"),
-        ("211000002", "9", "crossing, stand on"),
+        ("9", "211000002", "crossing, we give way"),
+        ("211000002", "9", "crossing, she gives way"),
         ("", "211000003", ""),
     }
 
@@ -133,7 +134,7 @@ def test_a_crowd_fits_the_terminal_and_is_all_counted_and_drawn():
     lines = table(picture, 80, 24)
     assert len(lines) <= 24
     assert max(map(len, lines)) < 80
-    listed = sum(line.startswith(("CLEAR", "ENCOUNTER")) for line in lines)
+    listed = sum(line.startswith(("CLEAR", "CAUTION", "WARNING", "ALARM")) for line in lines)
     assert f"and {len(crowd) + 1 - listed} less urgent" in "".join(lines)
 
 

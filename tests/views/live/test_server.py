@@ -1,6 +1,7 @@
 """The page's server, on loopback."""
 
 import socket
+from dataclasses import replace
 from urllib.parse import urlsplit
 
 import httpx
@@ -15,7 +16,7 @@ from onspec.views.live.server import Page, serve
 
 @pytest.fixture(scope="module")
 def picture():
-    feed(watch := new_watch(), timed_lines([HEAD_ON], 5, OWN))
+    feed(watch := new_watch(), timed_lines([replace(HEAD_ON, north=1000)], 5, OWN))
     return Painter(watch, "test").paint()
 
 

@@ -78,6 +78,26 @@ _DRIFTS = (
 _DANGER = f"({_AT_RISK} and {_PASSES_CLOSE} and ({_EGO_MOVES} or {_OTHER_MOVES} or ({_DRIFTS})))"
 _IMMINENT = f"({_DANGER} and tcpa <= t_end and (closing_speed * t_end - range + cpa_limit) / v_max >= 0)"
 
+# The levels of an alert, over `levels.LEVEL_SIGNALS`. Ships pass closer to one that is stopped, and closer
+# still to one at a quay, where most of the disc around her hull is land or fairway.
+LEVEL_SCALES = {
+    "close": "hulls * (1 - moored / 2) + (1 + both_move) * (ego_speed + other_speed) * t_h / 80"
+    " + (1 + 3 * both_move) * clear_range / 12",
+    "soon": "t_h * min(1, 0.5 + (ego_speed + other_speed) / v_max) / 3"
+    " + 2 * max(hulls - clear_range / 2, 0) / v_max",
+}
+_BERTHING = "(both_move < 1 and ego_speed + other_speed < 3 * stopped_speed)"
+_LIKELY = "tcpa >= 0 and cpa <= close and cpa_upper <= 6 * close"
+LEVEL_FORMULAS = {
+    "warning": f"({_LIKELY} and (range - hulls) * close <= (1.6 * close - 0.6 * cpa) * soon * relative_speed"
+    f" and (cpa <= close / 2 or not {_BERTHING}))"
+    " or (tcpa >= 0 and other_speed >= stopped_speed and moored < 1"
+    " and max(cpa, range - soon * relative_speed) <= 0.6 * clear_range)",
+    "alarm": f"{_LIKELY} and range - hulls <= soon * relative_speed and not {_BERTHING}"
+    " and (cpa <= 2 * close / 3 or (cpa_lower <= 0 and tcpa_lower <= soon / 4))"
+    " and (range > hulls or tcpa_upper <= soon or relative_speed >= 4 * stopped_speed)",
+}
+
 _MAY_BE_ZERO = ("t_start", "cpa_limit", "stopped_speed", "hysteresis", "clear_range")
 
 
@@ -104,6 +124,7 @@ class Rules:
         Mapping[str, Sector] | tuple[tuple[str, Sector], ...]
     ) = ()  # added to, or in place of, the preset's
     formulas: Mapping[str, str] | Items[str] = ()  # kinds of the user's own
+    levels: Mapping[str, str] | Items[str] = ()  # formulas in place of warning, alarm, close or soon
 
     def __post_init__(self) -> None:
         for name in NUMBERS:
@@ -118,6 +139,14 @@ class Rules:
         sectors = tuple((name, _checked(name, sector)) for name, sector in _named("sectors", self.sectors))
         object.__setattr__(self, "sectors", sectors)
         object.__setattr__(self, "formulas", _named("formulas", self.formulas))
+        object.__setattr__(self, "levels", _named("levels", self.levels))
+        for name, text in dict(self.levels).items():
+            if name not in (known := [*LEVEL_FORMULAS, *LEVEL_SCALES]):
+                raise OnspecError(
+                    f"levels has no formula {name}; it has {', '.join(known)}. Every encounter is a caution."
+                )
+            if not isinstance(text, str):
+                raise OnspecError(f"The formula of {name} must be a text, not {type(text).__name__}.")
         for kind, text in dict(self.formulas).items():
             if kind in (*_SEA_ROLES, "close_quarters", "danger_on_path"):
                 raise OnspecError(f"{kind} is a built-in kind; give your formula another name.")

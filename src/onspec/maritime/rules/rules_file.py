@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 from onspec.errors import OnspecError, did_you_mean
 from onspec.files.settings import read_settings
 from onspec.maritime.rules.bound_formulas import compiled
+from onspec.maritime.rules.levels import level_program
 from onspec.maritime.rules.rules import NUMBERS, PRESETS, Rules, changed, encounter_formulas
 
 
@@ -28,6 +29,7 @@ class _RulesFileBase(BaseModel):
     all_roles: bool | None = None
     sectors: dict[str, _Sector] = {}
     formulas: dict[str, str] = {}
+    levels: dict[str, str] = {}
 
 
 _RulesFile = create_model("Rules", __base__=_RulesFileBase, **dict.fromkeys(NUMBERS, (float | None, None)))  # type: ignore[call-overload]
@@ -46,6 +48,7 @@ def read_rules(path: str | os.PathLike[str]) -> Rules:
     try:
         rules = changed(PRESETS[written.preset], changes)
         compiled(rules, encounter_formulas(rules))  # so that a faulty formula is reported with its file
+        level_program(rules)
     except OnspecError as error:
         raise OnspecError(f"{path}: {error}") from None
     return rules

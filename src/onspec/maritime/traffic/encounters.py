@@ -9,6 +9,7 @@ from onspec._arrays import Bools, Floats, Ints
 from onspec._kernel import kernel
 from onspec.errors import OnspecError
 from onspec.maritime.rules.duties import (
+    BOTH,
     EGO,
     GROUNDS,
     HEAD_ON,
@@ -20,9 +21,11 @@ from onspec.maritime.rules.duties import (
     decide,
     is_stated,
 )  # fmt: skip
+from onspec.maritime.rules.levels import NO_LEVEL, level_program
 from onspec.maritime.rules.rules import Rules
 from onspec.maritime.traffic.events import ENCOUNTER, LOST, OPEN, PASSED, STOPPED, UNKNOWN, Event
 from onspec.maritime.traffic.fleet import Records
+from onspec.maritime.traffic.levels import follow_level, gravity
 from onspec.maritime.traffic.looks import Looks
 from onspec.maritime.traffic.overtaking import Overtakings
 from onspec.maritime.traffic.pair_table import PairTable
@@ -50,6 +53,7 @@ class _Policy(NamedTuple):
     all_roles: bool
     one_sided: bool
     hysteresis: float
+    t_end: float
 
 
 class OpenEncounters:
@@ -59,6 +63,7 @@ class OpenEncounters:
         self.kinds = rules.kinds
         if len(self.kinds) > _MOST_KINDS:
             raise OnspecError(f"The rules have {len(self.kinds)} kinds; traffic takes at most {_MOST_KINDS}.")
+        level_program(rules)  # a faulty formula is refused now, and not in the first encounter
         self._rules, self._table, self._overtakings = rules, PairTable(ENCOUNTER), Overtakings(rules)
 
     @property
@@ -70,7 +75,7 @@ class OpenEncounters:
         return self._table.records
 
     def follow(self, keys: Ints, looks: Looks, one_sided: bool) -> list[Event]:
-        """Take in the looks, in their order, at the pairs with these keys. Fills in `looks.held`.
+        """Take in the looks, in their order, at the pairs with these keys. Fills in `held` and `level`.
 
         `one_sided`: the ego is an own ship, and the other's side is not told.
         """
@@ -82,16 +87,21 @@ class OpenEncounters:
         seen = self._as_encounters(looks, rows, situations)
         lower, upper = np.ascontiguousarray(looks.lower[rows]), np.ascontiguousarray(looks.upper[rows])
         verdicts = _Verdicts(looks.alarm[rows], may_start[rows], lower, upper)
-        policy = _Policy(
-            len(self.kinds) - len(rules.formulas), bool(rules.all_roles), one_sided, rules.hysteresis
-        )
-        told, looks.held[rows] = _follow(self.records, places, seen, verdicts, policy)
+        built_in = len(self.kinds) - len(rules.formulas)
+        policy = _Policy(built_in, bool(rules.all_roles), one_sided, rules.hysteresis, rules.t_end)
+        told, graded, levels = _follow(self.records, places, seen, verdicts, policy)
+        looks.level[rows], looks.held[rows] = levels, levels != NO_LEVEL
         self._table.keep(self.records["is_open"])
-        news = told != _NO_EVENT
-        return [
-            self._event(_EVENTS[code], record)
-            for code, record in zip(told[news], seen.compress(news), strict=True)
-        ]
+        events, news = [], (told != _NO_EVENT) | graded
+        for code, new_level, record in zip(told[news], graded[news], seen.compress(news), strict=True):
+            names = [_EVENTS[code]] * int(code != _NO_EVENT) + ["level"] * int(new_level)
+            events += [self._event(name, record) for name in names]
+        return events
+
+    def recall(self, keys: Ints, looks: Looks) -> None:
+        """Fill in `held` and `level` of looks that are not taken in."""
+        rows, places = self._table.enter(keys, np.zeros(len(keys), bool))
+        looks.held[rows], looks.level[rows] = True, self.records["level_now"][places]
 
     def close(self, event: str, time: float, outcome: int = OPEN, slot: int | None = None) -> list[Event]:
         """Give up every encounter, or those of the vessel in `slot`, each with this event."""
@@ -116,16 +126,22 @@ class OpenEncounters:
         approach = looks.approach(rows)
         for name in ("range", "cpa", "tcpa"):
             seen[name][:, 0], seen[name][:, 1] = getattr(approach, name)
+        seen["asked"], seen["remoteness"] = gravity(looks, rows, approach)
+        seen["levels"] = np.nan
         if situations is not None:
             for name, _ in GROUNDS:
                 seen[name] = situations[name][rows]
 
         moves = [vessel["speed"][rows] >= rules.stopped_speed for vessel in (ego, other)]
+        seen["unheard"] = looks.stale[rows]
+        for moving, vessel in zip(moves, (ego, other), strict=True):
+            seen["unheard"] |= moving & (time - vessel["fix_time"][rows] > rules.t_end + rules.hysteresis)
         # An alarm that the age of a report caused may return when the next report is as old.
         age = time - np.minimum(ego["fix_time"][rows], other["fix_time"][rows])
         seen["held_until"] = time + rules.hysteresis + age
 
         offset, velocity = looks.relative_motion(rows)
+        seen["latest_range"], seen["latest_bearing"] = np.hypot(*offset.T), np.arctan2(*offset.T[::-1])
         opening, pace = np.einsum("ij,ij->i", offset, velocity), np.einsum("ij,ij->i", velocity, velocity)
         since_closest = np.clip(opening / np.maximum(pace, 1e-12), 0, rules.step)
         seen["closed_at"], stale = np.where(opening < 0, time, -np.inf), looks.stale[rows]
@@ -222,16 +238,18 @@ def _keep_doubts(record: np.void, seen: np.void) -> None:
 @kernel
 def _follow(
     records: Records, places: Ints, looks: Records, verdicts: _Verdicts, policy: _Policy
-) -> tuple[Ints, Bools]:
+) -> tuple[Ints, Bools, Ints]:
     """Advance records[places[i]] by look i. Where that makes an event, looks[i] becomes the record.
 
-    Returns each look's event, and whether its pair is in an encounter after it.
+    Returns each look's event, whether it changed the level, and the level after it or NO_LEVEL.
     """
     alarm, may_start, lower, upper = verdicts
-    told, held = np.empty(len(looks), np.int64), np.empty(len(looks), np.bool_)
+    told, levels = np.empty(len(looks), np.int64), np.full(len(looks), NO_LEVEL)
+    graded = np.zeros(len(looks), np.bool_)
     for i in range(len(looks)):
         place, seen, event = places[i], looks[i], _NO_EVENT
         record = records[place]
+        was_ours = record["gives_way"] in (EGO, BOTH)
         if alarm[i]:
             _name(seen, lower[i], upper[i], policy)
         if record["is_open"]:
@@ -252,6 +270,11 @@ def _follow(
             records[place] = seen
         if event != _NO_EVENT:
             record["is_open"] = event <= _CHANGE
+        if record["is_open"]:
+            record["alerts"] += event == _CHANGE and was_ours != (record["gives_way"] in (EGO, BOTH))
+            graded[i] = follow_level(record, seen, policy.hysteresis, policy.t_end)
+            levels[i] = record["level_now"]
+        if event != _NO_EVENT or graded[i]:
             looks[i] = records[place]
-        told[i], held[i] = event, record["is_open"]
-    return told, held
+        told[i] = event
+    return told, graded, levels

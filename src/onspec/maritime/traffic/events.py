@@ -1,5 +1,6 @@
 """What the traffic monitor tells, and its form in JSON."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -10,6 +11,7 @@ import numpy as np
 from onspec.maritime.feeds.reports import label
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.duties import DUTY, GIVES_WAY, GROUNDS
+from onspec.maritime.rules.levels import CAUTION, LEVELS
 from onspec.maritime.traffic.track_check import Doubt
 from onspec.reach.display import rounded_up
 
@@ -27,6 +29,16 @@ ENCOUNTER = np.dtype(
         *((name, float) for name in ("lat", "lon")),  # of the ego's report at the start
         ("closest", float),  # the least distance between the dead-reckoned positions (m)
         ("possible", np.int64),  # one bit a kind
+        ("levels", float, 3),  # when each was first reached, or NaN
+        ("asked_at", float, 3),  # when the formula of each, or of a higher one, last held
+        ("remoteness", float),  # the least so far; see `levels.gravity`
+        *((name, float) for name in ("latest_range", "latest_bearing")),  # at the latest look (m, rad)
+        *((name, float, 2) for name in ("latest_cpa", "latest_tcpa")),  # lower and upper bound
+        ("alerts", np.int32),  # how often it has had to sound
+        ("returns", np.int32),  # how often a level has come back
+        *((name, np.int8) for name in ("level", "level_now")),  # the highest so far, and the present
+        ("asked", np.int8),  # of a look: the level by the formulas alone
+        ("unheard", bool),  # of a look: a report is too old to show that the danger is past
         *GROUNDS,
         *DUTY,
         *((name, np.int8) for name in ("ego_doubt", "other_doubt")),  # the latest `Doubt` of each, if any
@@ -88,12 +100,30 @@ def encounter_to_json(
         "also_possible": also_possible(encounter, kinds),
         "gives_way": GIVES_WAY[e["gives_way"]],
         "rule": e["rule"] or None,
+        **_levels_to_json(e, label, planar),
         **{name: clock(e[name], planar) for name in ("start", "end", "peak")},
         "outcome": OUTCOMES[e["outcome"]],
         **{name: e[name] for name in ("lower", "upper", "epsilon", "beta", "closest")},
         **{name: Doubt(e[name]).name.lower() if e[name] else None for name in ("ego_doubt", "other_doubt")},
         **{name: e[name].tolist() for name in ("range", "cpa", "tcpa")},
         **({"x": e["lon"], "y": e["lat"]} if planar else {"lat": e["lat"], "lon": e["lon"]}),
+    }
+
+
+def _levels_to_json(e: dict[str, Any], label: Label, planar: bool) -> dict[str, Any]:
+    over = e["outcome"] not in (OPEN, LOST)
+    reached = zip(LEVELS, e["levels"].tolist(), strict=True)
+    key = f"{label(e['ego'])} {label(e['other'])} {clock(e['start'], planar)} {e['alerts']}"
+    return {
+        "level": LEVELS[e["level"]],
+        "levels": {name: None if math.isnan(time) else clock(time, planar) for name, time in reached},
+        "level_now": None if over else LEVELS[e["level_now"]],
+        "alert": None if over or e["level_now"] == CAUTION else key,
+        "latest": {
+            "range": e["latest_range"],
+            "bearing": (90 - math.degrees(e["latest_bearing"])) % 360,
+            **{name: e[f"latest_{name}"].tolist() for name in ("cpa", "tcpa")},
+        },
     }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from onspec._arrays import Bools, Floats, Ints
 from onspec.maritime.feeds.geodesy import offsets
+from onspec.maritime.rules.levels import NO_LEVEL
 from onspec.maritime.rules.monitor import EncounterMonitor
 from onspec.maritime.rules.results import Approach, Interval
 from onspec.maritime.traffic.fleet import Records, close_range
@@ -31,6 +32,7 @@ class Looks:
     unknown: Bools  # a speed is missing, so every bound is infinite
     alarm: Bools  # never when stale; when unknown, only close by
     held: Bools  # the pair is in an encounter after this look
+    level: Ints  # of that encounter, or NO_LEVEL
     tick: Bools  # taken on the even clock, and not because a report came
     in_reach: Bools  # else it can only carry on an encounter that is open
     readings: Ints  # (n, 4): for a pair in doubt, its rows in `of_readings`; else -1
@@ -152,6 +154,7 @@ def _first_readings(
         unknown,
         alarm,
         np.zeros(len(time), bool),
+        np.full(len(time), NO_LEVEL),
         np.full(len(time), tick),
         np.ones(len(time), bool),
     )

@@ -166,7 +166,7 @@ class TrafficMonitor:
             else self._uncertain_pairs
         )
         looks = take_looks(monitor, time, ego, other, planar=self._planar, tick=False)
-        looks.held[:] = np.isin(keys, self._open.keys)
+        self._open.recall(keys, looks)
 
         listed, bank, is_own = vessels.take(heard), self.pairs.bank, np.isin(heard, own)
         looked_at = np.searchsorted(heard, keys & SLOT)

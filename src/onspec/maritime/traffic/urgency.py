@@ -1,20 +1,28 @@
-"""The one order of urgency among the targets of a snapshot."""
+"""The one order of urgency among the targets of a snapshot, and among recorded encounters."""
 
 import math
 
 import numpy as np
 
 from onspec._arrays import Ints
+from onspec.maritime.traffic.fleet import Records
+from onspec.maritime.traffic.levels import gravity
 from onspec.maritime.traffic.status import Snapshot
 
-_CLOSING, _INTERRUPTED, _PARTING, _IN_DOUBT, _OTHER = range(5)
+_ALARM, _WARNING, _INTERRUPTED, _CAUTION, _IN_DOUBT, _OTHER = range(6)
+_RANK_OF_LEVEL = np.array([_CAUTION, _WARNING, _ALARM])
+
+
+def encounters_by_urgency(encounters: Records) -> Ints:
+    """The indices of recorded encounters, in the same order, each taken at its most urgent."""
+    return np.lexsort((encounters["remoteness"].round(6), _RANK_OF_LEVEL[encounters["level"]]))
 
 
 def by_urgency(snapshot: Snapshot, centre: np.void | None = None) -> tuple[Ints, Ints]:
     """Each target's index in the snapshot and that of its look, or -1, the most urgent first.
 
-    Within a rank, the soonest or else the nearest is first. Distances are from the report `centre`, by
-    default the own ship's. With no own ship, a vessel comes once for each of its encounters.
+    Within a level the least remote is first, and outside an encounter the nearest. Distances are from the
+    report `centre`, by default the own ship's. With no own ship, a vessel comes once for each encounter.
     """
     vessels, looks, is_own = snapshot.vessels, snapshot.looks, snapshot.is_own
     alone = np.setdiff1d(np.flatnonzero(~is_own), snapshot.looked_at)
@@ -31,9 +39,9 @@ def by_urgency(snapshot: Snapshot, centre: np.void | None = None) -> tuple[Ints,
     rank = np.where((snapshot.status[listed] != "clear") & near, _IN_DOUBT, _OTHER)
     rank[(snapshot.interrupted | vessels["distress"])[listed]] = _INTERRUPTED
     alarms = np.flatnonzero(looks.held | looks.alarm)
-    offset, velocity = looks.relative_motion(alarms)
-    tcpa = -(offset * velocity).sum(axis=1) / np.maximum((velocity**2).sum(axis=1), 1e-12)
-    rank[alarms] = np.where(tcpa > 0, _CLOSING, _PARTING)
-    distance[alarms] = np.where(tcpa > 0, tcpa, np.hypot(*offset.T))
+    if len(alarms):
+        asked, distance[alarms] = gravity(looks, alarms, looks.approach(alarms))
+        by_level = _RANK_OF_LEVEL[np.where(looks.held[alarms], looks.level[alarms], asked)]
+        rank[alarms] = np.minimum(rank[alarms], by_level)
     order = np.lexsort((distance, rank))
     return listed[order], look[order]

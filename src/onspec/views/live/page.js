@@ -62,6 +62,7 @@ function headline(picture) {
     return ["alarm", `${first.ego ? `${first.ego} with ` : ""}${nameOf(first)}: ${what}${more}`];
   }
   if (picture.faults.length) return ["fault", picture.faults[0].text];
+  if (first?.level) return ["calm", `Caution: ${first.ego ? `${first.ego} with ` : ""}${nameOf(first)}: ${first.role}`];
   const doubts = picture.doubts ? `; ${counted(picture.doubts, "target")} not known to be clear` : "";
   const found = picture.every_pair ? "No own ship; no encounter between the vessels heard" : "No encounter found";
   return ["calm", picture.targets ? found + doubts : "No target heard"];

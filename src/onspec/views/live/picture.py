@@ -41,7 +41,9 @@ class Painter:
         }
 
     def note(self, events: list[Told]) -> None:
-        self._events.extendleft(map(words.sentence, events[-_MOST_EVENTS:]))
+        self._events.extendleft(
+            words.sentence(told, self._watch.every_pair) for told in events[-_MOST_EVENTS:]
+        )
 
     def paint(self) -> Picture:
         watch, snapshot = self._watch, self._watch.snapshot()

@@ -7,6 +7,7 @@ import numpy as np
 
 from onspec._arrays import Floats, Ints
 from onspec.maritime.rules.duties import GIVES_WAY
+from onspec.maritime.rules.levels import CAUTION, LEVELS
 from onspec.maritime.traffic.beacons import describe_beacon
 from onspec.maritime.traffic.fleet import Records
 from onspec.maritime.traffic.live.watch import Watch
@@ -65,6 +66,7 @@ class TargetRows:
             "age": f"{self._snapshot.time - fixed:.0f} s",
             "alarm": f"{label} lost {fixed}" if interrupted else None,  # what an acknowledgement is of
             "role": "was in an encounter" if interrupted else "",
+            "level": None,
             "robustness": None,
         } | dict.fromkeys(("ego", "range", "bearing", "cpa", "tcpa", "epsilon"), "")
 
@@ -92,9 +94,8 @@ class TargetRows:
     def _add_looks(self, rows: list[Row], which: Ints) -> None:
         looks, encounters, units = self._snapshot.looks, self._snapshot.encounters, self._units
         egos, others = looks.ego["vessel"][which], looks.other["vessel"][which]
-        listed = encounters[["ego", "other", "start", "kind", "gives_way"]][
-            np.isin(encounters["other"], others)
-        ]
+        shown = ["ego", "other", "start", "kind", "gives_way", "level_now", "alerts"]
+        listed = encounters[shown][np.isin(encounters["other"], others)]
         under_way = {(ego, other): rest for ego, other, *rest in listed.tolist()}
         approach, offsets = looks.approach(which), looks.relative_motion(which)[0].tolist()
         cpa, tcpa = np.transpose(approach.cpa).tolist(), np.transpose(approach.tcpa).tolist()
@@ -105,9 +106,11 @@ class TargetRows:
                 label, name = self._names(int(egos[at]))
                 row["key"], row["ego"] = f"{label} {row['id']}", name or label
             if encounter := under_way.get((egos[at], others[at])):
-                start, kind, who = encounter
+                start, kind, who, level, alerts = encounter
                 row["role"] = words.role(self._watch.monitor.kinds[kind], GIVES_WAY[who])
-                row["alarm"] = f"{row['key']} {start} {kind} {who}"
+                row["level"] = LEVELS[level]
+                if level > CAUTION:
+                    row["alarm"] = f"{row['key']} {start} {alerts}"
             if not looks.lost[look]:
                 row |= units.place(*offsets[at])
                 row["epsilon"] = risk(math.nan if looks.stale[look] else looks.epsilon[look])

@@ -6,7 +6,7 @@ from onspec.views.live.picture import Picture
 
 # The alternate screen, without a cursor; and back.
 ENTER, LEAVE = "\x1b[?1049h\x1b[?25l", "\x1b[0m\x1b[?25h\x1b[?1049l"
-_STYLES = {"fault": "1;97;41", "encounter": "1;31", "alarm": "1;31", "head": "1", "clear": "0", "note": "2"}
+_STYLES = {"fault": "1;97;41", "warning": "1;33", "alarm": "1;31", "head": "1", "clear": "0", "note": "2"}
 _STYLES["distress"] = _STYLES["alarm"]
 _DOUBT = "33"
 _MOST_EVENTS = 4
@@ -33,14 +33,18 @@ def _lines(picture: Picture, columns: int, lines: int) -> list[tuple[str, str]]:
     rows = picture["rows"][: max(lines - len(top) - len(bottom) - 3, 1)]
     if hidden := len(picture["rows"]) + len(picture["marks"]) - len(rows):
         bottom.insert(0, ("note", f"and {hidden:,} less urgent"))
-    styles = ["head", *(row["status"] for row in rows)]
+    styles = ["head", *map(_standing, rows)]
     return [*top, ("note", ""), *zip(styles, _table(picture, rows, columns), strict=True), *bottom]
+
+
+def _standing(row: Picture) -> str:
+    return str(row["level"] if row["status"] == "encounter" else row["status"])
 
 
 def _table(picture: Picture, rows: list[Picture], columns: int) -> list[str]:
     length, time = picture["units"]["length"], picture["units"]["time"]
     table = {
-        "status": [row["status"].replace("_", " ").upper() for row in rows],
+        "status": [_standing(row).replace("_", " ").upper() for row in rows],
         **({"seen from": [row["ego"] for row in rows]} if picture["every_pair"] else {}),
         "target": [row["name"] or row["id"] for row in rows],
         "role": [row["role"] for row in rows],

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from onspec.maritime.feeds.reports import KNOT
 from onspec.maritime.rules.rules import NAUTICAL_MILE
 from onspec.maritime.traffic.live.watch import MAX_TARGETS, Told
+from onspec.views.alerts import alert, kind_name
 from onspec.views.replay_text import span
 
 _EVENTS = {
@@ -56,8 +57,7 @@ _STATUSES = {
     "no_guarantee": "with no guarantee",
     "clear": "clear",
 }
-_KINDS = {"head_on": "head-on", "crossing_stand_on": "crossing"}
-_DUTIES = {"ego": "give way", "other": "stand on", "both": "both give way"}
+_DUTIES = {"ego": "we give way", "other": "she gives way", "both": "both give way"}
 
 
 def inert(text: str) -> str:
@@ -67,7 +67,7 @@ def inert(text: str) -> str:
 
 def role(kind: str, gives_way: str | None) -> str:
     duty = _DUTIES.get(gives_way or "")
-    return _KINDS.get(kind, kind.replace("_", " ")) + (f", {duty}" if duty else "")
+    return kind_name(kind) + (f", {duty}" if duty else "")
 
 
 def time_of_day(time: str | float) -> str:
@@ -78,8 +78,12 @@ def fault(name: str, reason: str | None) -> str:
     return inert(_EVENTS.get(name, name) + (f": {reason}" if reason else ""))
 
 
-def sentence(told: Told) -> str:
-    """An event as one line."""
+def sentence(told: Told, every_pair: bool = False) -> str:
+    """An event as one line. `every_pair`: there is no own ship."""
+    if told["event"] in ("start", "change", "level"):
+        level = told["level_now"].upper() if told["alert"] else told["level_now"]
+        lead = f"{_EVENTS[told['event']]}, {level}" if told["event"] in _EVENTS else f"Now {level}"
+        return inert(f"{time_of_day(told['time'])}  {lead}: {alert(told, every_pair)}")
     text = fault(told["event"], None)
     if told["other"] is not None:
         ego, other = (f"{told[who]} {told[f'{who}_name'] or ''}".strip() for who in ("ego", "other"))

@@ -19,7 +19,7 @@ def test_three_dangerous_targets_are_all_told_of_in_the_arrival_that_shows_them(
     watch, lines = new_watch(), timed_lines([HEAD_ON, CROSSING, stopped, FAR], 20, OWN)
     feed(watch, [pair for pair in lines if "RMC" in pair[1] and pair[0] < START + 20])
     events = feed(watch, [pair for pair in lines if pair[0] == START + 20])
-    assert {(told["event"], told["other"], told["kind"]) for told in events} == {
+    assert {(told["event"], told["other"], told["kind"]) for told in events if told["event"] != "level"} == {
         ("start", "211000001", "head_on"),
         ("start", "211000002", "crossing"),
         ("start", "211000004", "close_quarters"),
