@@ -55,6 +55,7 @@ def _print_text(figures: Mapping[str, Any]) -> None:
         (text.verdict(figures), text.coverage_table(figures)),
         *([(text.widened_headline(figures), text.speed_table(figures))] if figures["by_speed"] else []),
         (text.alarm_headline(figures), text.alarm_table(figures)),
+        (text.level_headline(figures), text.level_table(figures)),
     ):
         say(headline)
         say()

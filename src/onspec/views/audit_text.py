@@ -100,10 +100,54 @@ def alarm_headline(figures: Figures) -> str:
     )
 
 
-def alarm_table(figures: Figures) -> list[dict[str, str]]:
-    def shown(value: float | None, form: str) -> str:
-        return "-" if value is None else form.format(value)
+def shown(value: float | None, form: str) -> str:
+    return "-" if value is None else form.format(value)
 
+
+def level_table(figures: Figures) -> list[dict[str, str]]:
+    rows = []
+    for name, level in figures["levels"].items():
+        alerts = {"onspec": level}
+        if plotter := level["plotter"]:
+            setting = f"plotter, {plotter['cpa']:,.0f} m in {plotter['tcpa']:.0f} s"
+            alerts[setting + ", moving targets" * plotter["ignores_stopped"]] = plotter
+        rows += [
+            {
+                "level": name,
+                "passes": f"{level['passes']:,}",
+                "alerts of": whose,
+                "recall": shown(found["recall"], "{:.3f}"),
+                "precision": shown(found["precision"], "{:.3f}"),
+                "alerts an hour": shown(found["alerts_per_hour"], "{:,.2f}"),
+                "lead time": shown(found["lead_time"], "{:g} s"),
+            }
+            for whose, found in alerts.items()
+        ]
+    return rows
+
+
+def level_headline(figures: Figures) -> str:
+    """What the levels are judged by, and where a plotter does better."""
+    text = (
+        "Each level is judged by the close passes that really followed, beside the quietest CPA/TCPA alarm "
+        "of a plotter that tells as many of them in time, or as nearly as it can."
+    )
+    for name, ours in figures["levels"].items():
+        if not (plotter := ours["plotter"]):
+            continue
+        gains = {
+            "is more precise": (plotter["precision"] or 0) > (ours["precision"] or 0),
+            "is quieter": (plotter["alerts_per_hour"] or 0) < (ours["alerts_per_hour"] or 0),
+            "is earlier": (plotter["lead_time"] or 0) > ours["lead_time"],
+            "tells more": plotter["recall"] > ours["recall"],
+        }
+        if better := [gain for gain, holds in gains.items() if holds]:
+            short = ", but tells fewer" * (plotter["recall"] < ours["recall"])
+            text += f" At {name}, the plotter {' and '.join(better)}{short}."
+    return text
+
+
+def alarm_table(figures: Figures) -> list[dict[str, str]]:
     return [
         {
             "monitor": MONITOR_NAMES[name],

@@ -19,6 +19,7 @@ from onspec.maritime.learning.hindsight import SPEED, STOPPED, Stretch, stretche
 from onspec.maritime.learning.learn import check_seed, shown, was_learned_from
 from onspec.maritime.learning.windows import STEP, Draw, Windows, can_be_judged, ticks
 from onspec.maritime.review.audit_alarms import AlarmScorer, Complexes, Tally
+from onspec.maritime.review.audit_levels import LevelTally
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.rules import Rules
 from onspec.maritime.traffic.events import guarantee
@@ -101,6 +102,7 @@ def audit_files(
         "true_encounters": int(tally.leads[0].sum()),
         "hours_under_way": hours,
         "monitors": tally.figures(hours, rules.step),
+        "levels": sum((scorer.levels.tally for scorer in scorers), LevelTally()).figures(hours, rules),
         "summary": traffic.ledger.summary(),
     }
     return Audit(figures, bank, traffic.ledger, headline)

@@ -10,9 +10,11 @@ from onspec._arrays import Bools, Floats, Ints
 from onspec._kernel import kernel
 from onspec.maritime.learning.hindsight import STOPPED, Stretch
 from onspec.maritime.learning.windows import can_be_judged
+from onspec.maritime.review.audit_levels import LevelScorer, Seen
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.baselines import tcpa_margins
 from onspec.maritime.rules.rules import Rules
+from onspec.maritime.traffic.levels import either_moored
 from onspec.maritime.traffic.looks import Looks
 from onspec.maritime.traffic.monitor import TrafficMonitor
 from onspec.maritime.traffic.own_ship import Own
@@ -72,7 +74,7 @@ class AlarmScorer:
         self.monitor = TrafficMonitor(
             bank, rules, own=own, observer=self._see, share=share, least_range=rules.watch_range
         )
-        self.tally = Tally()
+        self.tally, self.levels = Tally(), LevelScorer(rules)
         self._plain = self.monitor.pairs.on_centres()
         self._pause = rules.hysteresis + 1.5 * rules.step  # after a longer one, an alarm is a new one
         self._pairs, self._spells = np.empty(0, np.int64), np.empty((0, _SERIES, 3))
@@ -102,7 +104,8 @@ class AlarmScorer:
             **{name: looks.arguments[name] for name in ("ego", "other", *_DETAILS)},
             **{f"ego_{name}": looks.ego[name].copy() for name in ("vessel", "fix_time", "lat", "lon")},
             **{name: looks.other[name].copy() for name in ("vessel", "fix_time")},
-            **{"time": looks.time, "alarm": looks.alarm, "held": looks.held},
+            **{"time": looks.time, "alarm": looks.alarm, "held": looks.held, "level": looks.level},
+            "moored": either_moored(looks),
             "ego_tube": np.full(len(looks), looks.ego_tube),
         }
         self._waiting.append(self._only(columns, ~looks.stale & ~looks.unknown))
@@ -133,12 +136,22 @@ class AlarmScorer:
             return
         when, exact = (looks["time"], ahead, looks["ego_lat"], looks["ego_lon"]), looks["exact"]
         path, ego_path = stretch.paths(looks["row"], *when), stretch.paths(looks["ego_row"], *when)
+        self._judge_levels(looks, ego_path, path)
         ego_path[exact] = _dead_reckoned(looks["ego"][exact, None], looks["ego_age"][exact, None] + ahead)
         truth = self._plain.score(looks["ego"], path, radius=looks["radius"], ego_path=ego_path).alarm
         self.tally.judged += len(truth)
         self._count_alarms(
             looks, np.column_stack([truth, looks["alarm"], self._stl(looks), self._tcpa(looks)])
         )
+
+    def _judge_levels(self, looks: _Columns, ego_path: Floats, path: Floats) -> None:
+        rows = np.flatnonzero(looks["ego_speed"] >= STOPPED)
+        given = {name: looks[name][rows] for name in ("ego", "other", "time", "level", *_DETAILS)}
+        apart = _dead_reckoned(given["other"], given["age"]) - _dead_reckoned(given["ego"], given["ego_age"])
+        motion = apart[:, :2], apart[:, 3:], given["radius"], given["speed"] < STOPPED, looks["moored"][rows]
+        if len(self._plain.times) >= 3:
+            paths = ego_path[rows, :3], path[rows, :3]
+            self.levels.take(Seen(_keys(looks, rows), given["time"], given["level"], *motion, *paths))
 
     def _stl(self, looks: _Columns) -> Bools:
         """The centres lie inside the sets, so they can alarm only where the sets do."""
@@ -161,9 +174,7 @@ class AlarmScorer:
         tally.raised += alarms.sum(axis=0)
         tally.right += alarms[alarms[:, 0]].sum(axis=0)
 
-        keys = (scrambled(looks["ego_vessel"][rows], 1) ^ scrambled(looks["vessel"][rows], 2)).astype(
-            np.int64
-        )
+        keys = _keys(looks, rows)
         pairs = merged(self._pairs, keys)
         spells = np.full((len(pairs), _SERIES, 3), -np.inf)
         spells[np.searchsorted(pairs, self._pairs)] = self._spells
@@ -172,6 +183,11 @@ class AlarmScorer:
         _follow_spells(spells, np.searchsorted(pairs, keys), *seen, *settings, tally.spells, tally.leads)
         recent = spells[:, :, _LAST].max(axis=1) >= looks["time"][-1] - self._pause
         self._pairs, self._spells = pairs[recent], spells[recent]
+
+
+def _keys(looks: _Columns, rows: Ints) -> Ints:
+    mixed = scrambled(looks["ego_vessel"][rows], 1) ^ scrambled(looks["vessel"][rows], 2)
+    return np.asarray(mixed.astype(np.int64) & np.iinfo(np.int64).max)
 
 
 def _dead_reckoned(states: Floats, elapsed: Floats) -> Floats:
