@@ -9,6 +9,7 @@ from onspec._arrays import Bools, Floats, Ints
 from onspec.errors import OnspecError
 from onspec.logic.compiler import instructions as ops
 from onspec.logic.compiler.program import Program, compile_program
+from onspec.logic.compiler.spans import Grid, span_table
 from onspec.logic.evaluators.lanes import run_lanes
 from onspec.logic.syntax.expression import signal
 from onspec.logic.syntax.parser import parse
@@ -46,6 +47,11 @@ def level_program(rules: Rules) -> Program:
     return compile_program(outputs, LEVEL_SIGNALS, parameters, settle=True, meanings=meanings)
 
 
+@lru_cache(maxsize=32)
+def _spans(program: Program) -> Ints:
+    return span_table(program, Grid(NOW))
+
+
 def grade(rules: Rules, signals: Mapping[str, Floats | Bools]) -> tuple[Ints, Floats, Floats]:
     """For n pairs: the highest level whose formula may hold, `close` (m) and `soon` (s)."""
     program, count = level_program(rules), len(signals["range"])
@@ -53,6 +59,6 @@ def grade(rules: Rules, signals: Mapping[str, Floats | Bools]) -> tuple[Ints, Fl
     given = np.array([signals[name] for name in LEVEL_SIGNALS], float)
     bounds[: len(given), 0] = np.fmin(np.fmax(given, -_LARGEST), _LARGEST)
     bounds[: len(given), 1] = np.fmax(np.fmin(given, _LARGEST), -_LARGEST)
-    run_lanes(program.code, program.numbers, NOW, bounds, count)
+    run_lanes(program.code, program.numbers, _spans(program), NOW, bounds, count)
     warning, alarm, close, soon = bounds[list(program.outputs), 1]
     return np.where(alarm > 0, ALARM, np.where(warning > 0, WARNING, CAUTION)), close, soon
