@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast, overload
 
 from numpy.typing import ArrayLike
 
@@ -15,10 +15,12 @@ from onspec.logic.syntax.windows import as_window
 
 if TYPE_CHECKING:
     from onspec.logic.evaluators.evaluation import Evaluator
+    from onspec.logic.evaluators.foresight import ForecastMonitor
     from onspec.logic.evaluators.robustness import Robustness
     from onspec.logic.evaluators.stream import OnlineMonitor
     from onspec.logic.evaluators.verdict import Verdict
     from onspec.logic.syntax.expression import Expression
+    from onspec.reach import Forecaster
 
 Bound: TypeAlias = "float | str | Expression"
 End: TypeAlias = Literal["open", "cut"]
@@ -68,13 +70,43 @@ class Formula(Node):
         """The verdict at the first time, with its reasons and its guarantee. Takes what `evaluate` takes."""
         return self._evaluator.check(data, times, end, parameters)
 
+    @overload
     def monitor(
         self, *, early: bool = True, end: End = "open", parameters: Mapping[str, float] | None = None
-    ) -> "OnlineMonitor":
+    ) -> "OnlineMonitor": ...
+
+    @overload
+    def monitor(
+        self,
+        *,
+        forecast: "Forecaster | Mapping[str, Forecaster]",
+        early: bool = True,
+        end: End = "open",
+        parameters: Mapping[str, float] | None = None,
+    ) -> "ForecastMonitor": ...
+
+    def monitor(
+        self,
+        *,
+        forecast: "Forecaster | Mapping[str, Forecaster] | None" = None,
+        early: bool = True,
+        end: End = "open",
+        parameters: Mapping[str, float] | None = None,
+    ) -> "OnlineMonitor | ForecastMonitor":
         """A new monitor that takes one sample at a time.
 
-        With early=False it gives final verdicts only, and an update's cost does not depend on the windows.
+        Args:
+            forecast: A forecaster of the signals, or a mapping from agents' names to theirs. The monitor
+                then also gives predicted verdicts, which warn before a violation.
+            early: If false, only final verdicts are given, and an update's cost does not depend on the
+                windows.
+            end: As in `evaluate`. What lies beyond a forecast is unknown in either case.
+            parameters: A number for each parameter.
         """
+        if forecast is not None:
+            from onspec.logic.evaluators.foresight import ForecastMonitor
+
+            return ForecastMonitor(self, forecast, early, end, parameters)
         from onspec.logic.evaluators.stream import OnlineMonitor
 
         return OnlineMonitor(self, early, end, parameters)

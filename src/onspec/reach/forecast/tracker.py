@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -60,7 +60,7 @@ class Tracker:
     @property
     def coverage(self) -> float | None:
         """The share of judged forecasts that held, or None before the first. Misses widen the next ones."""
-        return 1 - self._misses / self.judged if self.judged else None
+        return pooled_coverage([self])
 
     @property
     def widening(self) -> float:
@@ -156,3 +156,8 @@ class Tracker:
         self._agents = {
             name: agent for name, agent in self._agents.items() if agent.waiting or agent.last_seen >= oldest
         }
+
+
+def pooled_coverage(trackers: Sequence[Tracker]) -> float | None:
+    judged = sum(tracker.judged for tracker in trackers)
+    return 1 - sum(tracker._misses for tracker in trackers) / judged if judged else None
