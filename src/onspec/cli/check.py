@@ -28,10 +28,11 @@ from onspec.cli.options import (
     Repeats,
     Report,
 )
-from onspec.cli.output import print_json, say, warn
+from onspec.cli.output import print_json, print_table, say, warn
 from onspec.errors import OnspecError
 
 if TYPE_CHECKING:
+    from onspec.checking.forecast import Foresight
     from onspec.checking.outcome import Checked
     from onspec.logic import Formula
 
@@ -41,6 +42,11 @@ _VERDICT_KEYS = (
     *("lower_time", "upper_time", "lower_atom", "upper_atom"),
 )
 _PART_KEYS = ("text", "name", "depth", "time", "lower", "upper", "status")
+_SEVERAL_TUBES = (
+    "several files must be agents' tubes, each given as NAME=TUBE. Check traces one at a time, and put a "
+    "formula in quotes."
+)
+_SEVERAL_FORECASTERS = "of several forecasters, give each as --forecast AGENT=FILE."
 
 
 def check(
@@ -51,6 +57,13 @@ def check(
     ],
     parameter: Parameters = None,
     end: Ending = "open",
+    forecast: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[AGENT=]FILE",
+            help="Replay a log with this forecaster, to time its warnings. Repeatable.",
+        ),
+    ] = None,
     skip: Skip = None,
     hold: Holds = None,
     rate: Rate = None,
@@ -70,8 +83,9 @@ def check(
     from onspec.checking.outcome import check_log, check_tubes, collected_warnings, is_tube
     from onspec.files.atomic import spare_inputs
 
-    parameters, paths = parameter_values(parameter), _paths(files)
-    spare_inputs(report, [formula, *paths.values()])
+    parameters, paths = parameter_values(parameter), _paths(files, _SEVERAL_TUBES)
+    forecast_paths, foresights = _paths(forecast or [], _SEVERAL_FORECASTERS), []
+    spare_inputs(report, [formula, *paths.values(), *forecast_paths.values()])
     with collected_warnings() as notices:
         spec = _formula(formula, files)
         if "" in paths and not is_tube(paths[""]):
@@ -80,8 +94,17 @@ def check(
             table_flags = column, dates, encoding, decimal
             options = log_options(table_flags, skip=skip, hold=hold, repeats=repeats, rate=rate, msg=msg)
             signals = [name for name in spec.signals if name not in parameters]
+            if forecast:
+                from onspec.checking.forecast import foresee, load_forecasters
+
+                forecasters, read = load_forecasters(forecast_paths)
+                signals += [name for name in read if name not in signals]
             options.check_roles(["time", *signals])
-            checked = check_log(spec, Log(paths[""], options, signals), parameters, end)
+            checked = check_log(spec, log := Log(paths[""], options, signals), parameters, end)
+            if forecast:
+                foresights = foresee(spec, forecasters, log, parameters)
+        elif forecast:
+            raise OnspecError("--forecast applies to a log, not to a tube.")
         elif any(flag is not None for flag in (skip, hold, repeats, column, rate, msg)):
             raise OnspecError(
                 "--skip, --hold, --rate, --msg, --repeats and --column apply to a log, not to a tube."
@@ -100,15 +123,34 @@ def check(
     if report:
         from onspec.views.check import write_check_report
 
-        write_check_report(report, verdict, about, notices + advice)
+        write_check_report(report, verdict, about, notices + advice, foresights)
     if as_json:
-        print_json(_as_json(checked))
+        print_json(_as_json(checked) | {"forecast": _forecast_figures(foresights)})
     else:
         for line in [*verdict.explain().split("\n"), "", *about]:
             say(line)
+        if figures := _forecast_figures(foresights):
+            _show_forecast(figures)
     for line in advice:
         warn(line)
     raise typer.Exit(_EXIT_STATUSES[verdict.status])
+
+
+def _forecast_figures(foresights: list["Foresight"]) -> dict[str, Any] | None:
+    if not foresights:
+        return None
+    from onspec.checking.forecast import figures
+
+    return figures(foresights)
+
+
+def _show_forecast(figures: dict[str, Any]) -> None:
+    from onspec.views.foresight import lead_table, summary
+
+    for line in ["", *summary(figures)]:
+        say(line)
+    if figures["violations"]:
+        print_table(*lead_table(figures))
 
 
 def _exists(text: str) -> bool:
@@ -127,16 +169,13 @@ def _formula(text: str, files: list[str]) -> "Formula":
     return parse(Path(text))
 
 
-def _paths(files: list[str]) -> dict[str, str]:
+def _paths(files: list[str], way_out: str) -> dict[str, str]:
     """Each agent's file; a file without an agent stands under the empty name."""
     paths = {}
     for text in files:
         named = None if _exists(text) else re.fullmatch(r"(\w+)=(.+)", text)
         if not named and len(files) > 1:
-            raise OnspecError(
-                f"{text}: several files must be agents' tubes, each given as NAME=TUBE. Check traces one at "
-                "a time, and put a formula in quotes."
-            )
+            raise OnspecError(f"{text}: {way_out}")
         agent, path = named.groups() if named else ("", text)
         if agent in paths:
             raise OnspecError(f"{text}: two agents are called {agent}.")
