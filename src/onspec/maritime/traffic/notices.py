@@ -20,6 +20,7 @@ from onspec.maritime.traffic.track_check import Doubt, why_doubted
 _NONE, _STALE, _UNKNOWN, _DOUBTED = range(4)
 _UNASSESSED, _DISBELIEVED, _DISTRESSED = range(3)  # the columns of `told`
 _HORIZONS = 8  # how many of the rules' t_h ahead a lost vessel's course matters
+_QUICKENING = 0.5  # of v_max: how much faster than she said a vessel may have gone
 _COURSE_ERROR = 0.1  # of a dead reckoning that long (rad)
 
 
@@ -39,6 +40,7 @@ class _Outlook(NamedTuple):
     lost_ahead: float
     cpa_limit: float
     step: float
+    least_reach: float
 
 
 def of_fault(moments: Moments, moment: int, name: str, planar: bool) -> Placed:
@@ -72,15 +74,9 @@ def doubts_at_ticks(moments: Moments, told: Ints, rules: Rules, has_own: bool, p
     With an own ship, they are she and the targets that may be within her reach. With none, they are all those
     that are not believed. `told` (slots, 3) is what was last said of each, and is kept up.
     """
-    outlook = _Outlook(
-        has_own,
-        planar,
-        rules.v_max,
-        rules.t_h + rules.t_end,
-        _HORIZONS * rules.t_h,
-        rules.cpa_limit,
-        rules.step,
-    )
+    spans = rules.t_h + rules.t_end, _HORIZONS * rules.t_h
+    least_reach = rules.watch_range / 2 if rules.formulas else 0.0
+    outlook = _Outlook(has_own, planar, rules.v_max, *spans, rules.cpa_limit, rules.step, least_reach)
     notices = []
     for moment, doubt, ego_row, row in _scan(moments, told, outlook).tolist():
         time, report = float(moments.time[moment]), moments.pool[row]
@@ -106,9 +102,12 @@ def why_stale(report: np.void, time: float) -> str | None:
 
 @inlined
 def _reach(vessel: Any, time: float, outlook: _Outlook) -> float:
+    """The sets of a sparse reporter may span many miles, so her pace bounds how far off she is named."""
+    span = outlook.ahead + time - vessel.fix_time
     if math.isnan(vessel.speed):
-        return float(outlook.speed * (outlook.ahead + time - vessel.fix_time))
-    return reach_at(vessel, time)
+        return float(outlook.speed * span)
+    sailed = (vessel.pace + _QUICKENING * outlook.speed) * span + vessel.radius + abs(vessel.drift)
+    return float(min(reach_at(vessel, time), max(sailed, outlook.least_reach)))
 
 
 @inlined
