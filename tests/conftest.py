@@ -1,4 +1,10 @@
 import json
+import os
+import shlex
+import shutil
+import socket
+import subprocess
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -57,3 +63,27 @@ def bag(tmp_path):
     from robot_logs import write_bag
 
     return lambda *arguments, **keywords: write_bag(tmp_path, *arguments, **keywords)
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "own_network: runs in a network namespace that has loopback alone")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call(pyfuncitem):
+    """Runs a test that is marked own_network in a pytest of its own, where nothing can leave the machine."""
+    if not pyfuncitem.get_closest_marker("own_network") or len(socket.if_nameindex()) == 1:
+        return None
+    apart = shlex.split("""unshare --map-root-user --net --ipc sh -c 'ip link set lo up && exec "$@"' sh""")
+    if not shutil.which("unshare") or subprocess.run([*apart, "true"], capture_output=True).returncode:
+        pytest.skip("a network namespace cannot be made here (it takes unshare and ip, on Linux)")
+    if "ONSPEC_TEST_APART" in os.environ:
+        pytest.skip("a new network namespace has more interfaces than loopback here")
+    test = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", pyfuncitem.nodeid]
+    options = {"cwd": pyfuncitem.config.rootpath, "env": os.environ | {"ONSPEC_TEST_APART": "1"}}
+    done = subprocess.run([*apart, *test], capture_output=True, text=True, **options)
+    if done.returncode:
+        pytest.fail(done.stdout + done.stderr, pytrace=False)
+    if "1 passed" not in done.stdout:
+        pytest.skip(done.stdout.partition("SKIPPED")[2].strip().partition("\n")[0])
+    return True

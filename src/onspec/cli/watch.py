@@ -13,12 +13,12 @@ from onspec.errors import OnspecError
 
 
 def watch(
-    source: Annotated[
-        str,
+    sources: Annotated[
+        list[str],
         typer.Argument(
-            metavar="SOURCE",
-            help="udp://HOST:PORT to listen, tcp://HOST:PORT to connect, a serial port, a log to play, "
-            "or - for standard input.",
+            metavar="SOURCE...",
+            help="udp://HOST:PORT to listen, tcp://HOST:PORT to connect (also to gpsd), ws://HOST:PORT for "
+            "Signal K (any token in SIGNALK_TOKEN), a serial port, a log to play, or - for standard input.",
         ),
     ],
     own: OwnShip = None,
@@ -33,6 +33,7 @@ def watch(
     record: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Add the feed to this recording, for onspec replay.")
     ] = None,
+    rotate: Annotated[bool, typer.Option("--rotate", help="Record each day (UTC) in its own file.")] = False,
     web: Annotated[bool, typer.Option("--web", help="Serve a page with a plan view.")] = False,
     web_host: Annotated[
         str | None,
@@ -59,19 +60,19 @@ def watch(
     keep_out: KeepOutFile = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print events as JSON, one a line.")] = False,
 ) -> None:
-    """Monitor a live feed of NMEA 0183, or of JSON lines of local states."""
+    """Monitor a live feed of NMEA 0183, Signal K, or JSON lines of local states."""
     with _until_told_to_stop() as stop, ExitStack() as stack:
         from onspec.cli.watch_loop import Loop, warm_up
         from onspec.maritime.feeds.live.recording import Recorder
-        from onspec.maritime.feeds.live.sources import choose_source
+        from onspec.maritime.feeds.live.sources import choose_sources
         from onspec.maritime.traffic.live.pilot import Pilot, parse_orders
         from onspec.maritime.traffic.live.watch import Watch
         from onspec.maritime.traffic.own_ship import parse_own
         from onspec.maritime.traffic.run import bank_and_rules
 
-        unopened, page, address = choose_source(source, speed, baud), None, None
-        if record and record.exists() and Path(source).exists() and record.samefile(source):
-            raise OnspecError(f"--record {record}: is the log being played. Give another name.")
+        unopened, page, address = choose_sources(sources, speed, baud), None, None
+        if rotate and not record:
+            raise OnspecError("--rotate is for a recording. Give --record FILE too.")
         if web or web_host or web_port is not None:
             try:
                 from onspec.views.live.server import Page, serve
@@ -87,7 +88,7 @@ def watch(
         # Only now, so that no report lies waiting and is then taken for new.
         opened = stack.enter_context(unopened)
         if record:
-            watcher.recorder = stack.enter_context(closing(Recorder(record)))
+            watcher.recorder = stack.enter_context(closing(Recorder(record, rotate, sources)))
         stop.at_once = False
         loop = Loop(watcher, pilot, opened, page, address, as_json, local_states=tubes is not None)
         loop.run(lambda: stop.wanted)

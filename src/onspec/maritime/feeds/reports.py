@@ -1,6 +1,7 @@
 """Position reports in columns, the ids of vessels, and the ledger of what was read."""
 
 import hashlib
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
@@ -15,6 +16,8 @@ from onspec._arrays import Bools, Floats, Ints
 
 KNOT = 1852 / 3600
 NO_STATUS = 15  # the navigational status "undefined"
+# A word of each status, in the order of their numbers.
+_STATUS_WORDS = "engine|motor anchor notundercommand restricted constrained moored aground fishing sail"
 
 # Ids below zero: own ships without an MMSI count down from OWN, radar targets from RADAR, and ids that
 # are text lie below _TEXT.
@@ -32,6 +35,16 @@ def remember(table: dict[Any, Any], key: object, value: object, capacity: int) -
     if full:
         del table[next(iter(table))]
     return full
+
+
+def status_in(text: str) -> int:
+    """The navigational status, from its number or its words."""
+    if found := re.fullmatch(r"(1[0-5]|\d)(?:[.,]0*)?", text, re.ASCII):
+        return int(found[1])
+    words = re.sub(r"[^a-z]", "", text.lower())
+    return next(
+        (code for code, word in enumerate(_STATUS_WORDS.split()) if re.search(word, words)), NO_STATUS
+    )
 
 
 def label(vessel: int) -> str:

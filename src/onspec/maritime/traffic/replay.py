@@ -6,7 +6,6 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from onspec._progress import Progress, unshown
 from onspec._workers import map_in_order
 from onspec.files.options import TableOptions
 from onspec.files.text import FilePath, as_paths
-from onspec.maritime.feeds.live.recording import is_recording, recorded_steps
+from onspec.maritime.feeds.live.recording import in_sequence, recorded_steps
 from onspec.maritime.feeds.readers import Traffic
 from onspec.maritime.feeds.reports import Reports
 from onspec.maritime.rules.bank import TubeBank
@@ -135,9 +134,9 @@ def replay_files(
 
 def _steps(paths: Sequence[FilePath], traffic: Traffic) -> Callable[[], Iterable[Step]]:
     """A recording of `watch` is not sorted: it is gone through as the live monitor went through it."""
-    if len(paths) == 1 and Path(paths[0]).is_file() and is_recording(paths[0]):
+    if recordings := in_sequence(paths):
         deque(traffic, maxlen=0)  # completes the ledger
-        return partial(recorded_steps, paths[0])
+        return partial(recorded_steps, *recordings)
     return traffic.__iter__
 
 

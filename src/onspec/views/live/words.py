@@ -11,6 +11,9 @@ from onspec.views.replay_text import span
 
 _EVENTS = {
     "link_lost": "No data",
+    "source_lost": "A source gives no data",
+    "source_back": "Every source gives data again",
+    "hull_doubted": "A hull's size is not believed",
     "feed_lost": "Feed dead: no position has been reported for too long",
     "own_lost": "Own position lost, so no target is clear",
     "clock_lost": "The feed's clock cannot be trusted",

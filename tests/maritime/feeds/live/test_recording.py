@@ -12,8 +12,10 @@ from ships import START, timed_lines
 from watching import CROSSING, FAR, HEAD_ON, OWN, encounters, feed, names, new_watch
 
 from onspec import OnspecError
+from onspec.maritime.feeds.live import recording
 from onspec.maritime.feeds.live.recording import Recorder, recorded_steps
-from onspec.maritime.feeds.live.sources import choose_source
+from onspec.maritime.feeds.live.sources import choose_sources
+from onspec.maritime.feeds.readers.lines import source_mark
 from onspec.maritime.feeds.reports import Reports
 from onspec.maritime.traffic.replay import replay
 
@@ -52,7 +54,7 @@ def test_a_recording_replays_to_the_same_events(tmp_path, name, silence):
 
 def test_a_recording_can_be_played_again_with_its_own_times(tmp_path):
     live, watch = record(tmp_path / "trip", FEEDS["with no clock"]), new_watch()
-    with choose_source(str(tmp_path / "trip"), math.inf, 1) as source:
+    with choose_sources([str(tmp_path / "trip")], math.inf, 1) as source:
         again = [told for arrival in source.arrivals for told in watch.take(arrival)]
     assert encounters(again + watch.finish()) == encounters(live) != []
 
@@ -101,6 +103,33 @@ def test_a_full_disk_is_a_fault_and_the_monitor_goes_on(tmp_path, monkeypatch):
         assert names(feed(watch, timed_lines([HEAD_ON], 20, OWN))) == ["recording_lost", "start"]
         monkeypatch.undo()
         assert names(feed(watch, timed_lines([FAR], 30, OWN)[-5:])) == ["recording_back"]
+
+
+def test_a_recording_that_rotates_at_midnight_replays_as_one_run(tmp_path, monkeypatch):
+    watch, live, clock = new_watch(), [], [START]
+    monkeypatch.setattr(recording, "time", lambda: clock[0])
+    with closing(Recorder(tmp_path / "trip.rec", rotate=True)) as watch.recorder:
+        for day in MEETING[:60], MEETING[60:]:
+            live += feed(watch, day)
+            clock[0] += 86400
+        live += watch.finish()
+    days = sorted(tmp_path.iterdir())
+    assert [day.name for day in days] == ["trip-2024-03-15.rec", "trip-2024-03-16.rec"]
+    assert encounters(replay(days[::-1]).encounters) == encounters(live) != []
+    assert len(replay(days[1]).encounters) == len(encounters(live))
+
+
+def test_two_receivers_with_one_talker_are_told_apart_by_their_source_also_in_a_replay(tmp_path):
+    lines = []
+    for at, line in MEETING:
+        lines += [(at, source_mark(1)), (at, line)] * (at < START + 50 or "VDM" in line)
+        lines += [(at, source_mark(2)), (at, line)] * ("RMC" in line)
+    live = record(tmp_path / "trip", lines)
+    found = replay(tmp_path / "trip")
+    assert encounters(found.encounters) == encounters(live) != []
+    assert [told["reason"] for told in found.notices] == [
+        "GPRMC (source 1) is silent, so the own position is taken from GPRMC (source 2)"
+    ]
 
 
 def test_a_recording_of_format_1_loads_whole():

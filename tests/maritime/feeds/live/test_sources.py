@@ -12,15 +12,15 @@ from ships import START, nmea_log, rmc, tagged, timed_lines
 from watching import HEAD_ON, OWN, PATIENCE
 
 from onspec import OnspecError
-from onspec.maritime.feeds.live import playback, sources
+from onspec.maritime.feeds.live import merging, playback, sources, udp
 from onspec.maritime.feeds.live.arrival import POLL, Splitter
-from onspec.maritime.feeds.live.sources import choose_source
+from onspec.maritime.feeds.live.sources import choose_sources
 
 A, B = rmc(START), rmc(START + 1)
 
 
 def opened(text, speed=None):
-    return choose_source(str(text), speed, 38400)
+    return choose_sources([str(text)], speed, 38400)
 
 
 def arrivals(source):
@@ -66,7 +66,7 @@ def test_lines_are_the_same_however_they_are_packed_into_datagrams(datagrams):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux counts dropped datagrams")
 def test_datagrams_that_found_no_room_are_counted(monkeypatch):
-    monkeypatch.setattr(sources, "_UDP_BUFFER", 4096)
+    monkeypatch.setattr(udp, "_BUFFER", 4096)
     with opened("udp://127.0.0.1:0") as source:
         send(source, *[A] * 200)
         first = next(source.arrivals)
@@ -196,6 +196,72 @@ def test_a_bad_source_gets_one_clear_error(tmp_path, monkeypatch, text, speed, m
         pass
 
 
-def test_a_udp_port_that_is_taken_is_refused_rather_than_shared():
-    with opened("udp://127.0.0.1:0") as first, pytest.raises(OnspecError, match="cannot listen"):
-        opened(first.name).__enter__()
+def test_a_udp_port_that_another_program_keeps_to_itself_is_refused():
+    with socket.socket(type=socket.SOCK_DGRAM) as other:
+        other.bind(("127.0.0.1", 0))
+        with pytest.raises(OnspecError, match="cannot listen"):
+            opened(f"udp://127.0.0.1:{other.getsockname()[1]}").__enter__()
+
+
+@pytest.mark.own_network
+@pytest.mark.parametrize(("host", "to"), [("0.0.0.0", "127.255.255.255"), ("239.192.0.2", "239.192.0.2")])
+def test_a_plotter_on_the_same_port_hears_a_broadcast_or_a_multicast_too(host, to, caplog):
+    with socket.socket(type=socket.SOCK_DGRAM) as plotter, socket.socket(type=socket.SOCK_DGRAM) as sender:
+        plotter.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        plotter.bind(("", 60002))
+        plotter.settimeout(PATIENCE)
+        sender.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+        sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton("127.0.0.1"))
+        with opened(f"udp://{host}:60002") as source:
+            sender.sendto(f"UdPbC\0{A}\r\n".encode(), (to, 60002))
+            assert read(source, 1) == [A]
+        assert A in plotter.recv(1000).decode()
+    assert ("another program listens" in caplog.text) == (host == "0.0.0.0")
+
+
+def test_a_serial_port_that_is_being_read_is_refused_and_loses_nothing():
+    device, port = os.openpty()
+    with opened(os.ttyname(port)) as source:
+        with pytest.raises(OnspecError, match="in use by another program"):
+            opened(os.ttyname(port)).__enter__()
+        os.write(device, f"{A}\r\n".encode())
+        assert read(source, 1) == [A]
+    os.close(device)
+    os.close(port)
+
+
+def test_of_several_sources_the_one_that_fails_is_named_and_the_others_go_on():
+    with socket.socket() as server:
+        server.bind(("127.0.0.1", 0))
+        server.settimeout(PATIENCE)
+        tcp = f"tcp://127.0.0.1:{server.getsockname()[1]}"
+        with choose_sources([tcp, "udp://127.0.0.1:0"], None, 1) as source:
+            first = next(arrival for arrival in arrivals(source) if arrival.missing)
+            assert (first.missing, first.failure) == (f"{tcp}: Connection refused", None)
+            send(source, A)
+            assert read(source, 2) == ["# source 2", A]
+            server.listen()
+            with server.accept()[0] as peer:
+                peer.sendall(f"{B}\n".encode())
+                assert read(source, 2) == ["# source 1", B]
+                assert next(source.arrivals).missing is None
+
+
+def test_a_source_that_falls_silent_beside_another_is_named(monkeypatch):
+    monkeypatch.setattr(merging, "_LEAST_PATIENCE", 0.3)
+    with choose_sources(["udp://localhost:0", "udp://127.0.0.1:0"], None, 1) as source:
+        for arrival in arrivals(source):
+            send(source, A)
+            if arrival.missing and "127" not in arrival.missing:
+                break
+    assert arrival.missing == f"{source.name.partition(',')[0]}: nothing is arriving"
+
+
+def test_two_logs_are_played_together_in_order_of_time(tmp_path):
+    lines = timed_lines([HEAD_ON], 60, OWN)
+    for kind in "RMC", "VDM":
+        (tmp_path / kind).write_text("".join(f"{tagged(*pair)}\n" for pair in lines if kind in pair[1]))
+    with choose_sources([str(tmp_path / "RMC"), str(tmp_path / "VDM")], math.inf, 1) as source:
+        assert [line for line in read(source, math.inf) if line[0] != "#"] == [
+            tagged(*pair) for pair in lines
+        ]

@@ -2,12 +2,16 @@
 
 import re
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from typing import NamedTuple
 
 from onspec.maritime.feeds.readers.lines import LONGEST_LINE, recorded
 
 POLL = 0.25  # the longest that a source keeps the monitor waiting (s)
+MOST_LINES = 1000  # in one arrival, so that a burst cannot hold back the events of its start
+
+# Bytes as they come (none, after a wait in vain), or why they have stopped.
+Chunks = Generator[bytes | str, None, None]
 
 _LINE_END = re.compile(rb"[\r\n]+")
 
@@ -17,6 +21,7 @@ class Arrival(NamedTuple):
     lines: Sequence[str] = ()  # as a recording holds them
     failure: str | None = None  # why the link went down after these lines
     dropped: int = 0  # datagrams that the system had no room for
+    missing: str | None = None  # of several sources: those that give nothing, and why
 
 
 class Source(NamedTuple):

@@ -1,21 +1,22 @@
 """A log played as if it were live."""
 
+import heapq
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain
+from itertools import chain, repeat
 from pathlib import Path
 from time import sleep
 
 from onspec.errors import OnspecError
 from onspec.files.stamps import DAY
-from onspec.files.text import read_lines
+from onspec.files.text import FilePath, read_lines
 from onspec.maritime.feeds.live.arrival import POLL, Arrival, Source, now
-from onspec.maritime.feeds.live.recording import is_recording, received_lines
+from onspec.maritime.feeds.live.recording import in_sequence, is_recording, received_lines
 from onspec.maritime.feeds.readers import read_traffic
 from onspec.maritime.feeds.readers.decoding import is_log
-from onspec.maritime.feeds.readers.lines import LineDecoder, recorded
+from onspec.maritime.feeds.readers.lines import LineDecoder, recorded, source_mark
 from onspec.maritime.feeds.reports import Ledger
 
 Timed = Iterator[tuple[float, str]]
@@ -27,8 +28,18 @@ _LONGEST_WAIT = 600.0  # of the log's time; the rest of a gap is skipped (s)
 
 
 @contextmanager
-def played(path: Path, speed: float) -> Iterator[Source]:
-    lines = received_lines(path) if is_recording(path) else _as_received(_stamped(path))
+def played(paths: Sequence[Path], speed: float) -> Iterator[Source]:
+    if recordings := in_sequence(paths):
+        lines: Timed = chain(*(_checked(received_lines(path), path) for path in recordings))
+    else:
+        timed = ((received_lines if is_recording(path) else _stamped)(path) for path in paths)
+        lines = _as_received(_interleaved(list(map(_checked, timed, paths))))
+    first = next(lines)
+    name = f"{', '.join(path.name for path in paths)} at {speed:g}×"
+    yield Source(name, _paced(chain([first], lines), first[0], speed))
+
+
+def _checked(lines: Timed, path: FilePath) -> Timed:
     if (first := next(lines, None)) is None:
         if is_log(path):
             read_traffic([path])  # which says what the log lacks
@@ -36,7 +47,17 @@ def played(path: Path, speed: float) -> Iterator[Source]:
             f"{path}: has no NMEA or JSON lines with a time, so it cannot be played. "
             "For a table, run onspec replay on it."
         )
-    yield Source(f"{path.name} at {speed:g}×", _paced(chain([first], lines), first[0], speed))
+    return chain([first], lines)
+
+
+def _interleaved(logs: list[Timed]) -> Timed:
+    """In order of time, and told apart as live sources are."""
+    numbered = (zip(log, repeat(number)) for number, log in enumerate(logs, 1))
+    current = 0
+    for (time, line), number in heapq.merge(*numbered, key=lambda entry: entry[0][0]):
+        if number != current and len(logs) > 1:
+            yield time, source_mark(current := number)
+        yield time, line
 
 
 def _stamped(path: Path) -> Timed:

@@ -1,115 +1,86 @@
 """Sockets, serial ports and pipes as sources of lines."""
 
+import errno
 import os
 import queue
 import re
 import socket
 import sys
 import threading
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
 from time import sleep
 from urllib.parse import urlsplit
 
 from onspec.errors import OnspecError
-from onspec.maritime.feeds.live.arrival import POLL, Arrival, Source, Splitter, now
+from onspec.maritime.feeds.live.arrival import MOST_LINES, POLL, Arrival, Chunks, Source, Splitter, now
+from onspec.maritime.feeds.live.merging import together
 from onspec.maritime.feeds.live.playback import played
-
-# Bytes as they come (none, after a wait in vain), or why they have stopped.
-Chunks = Generator[bytes | str, None, None]
+from onspec.maritime.feeds.live.signalk import Stream
+from onspec.maritime.feeds.live.udp import listening
 
 _CHUNK = 1 << 14
 _MOST_CHUNKS = 32  # waiting for the monitor; beyond them the sender has to wait
-_MOST_LINES = 1000  # in one arrival, so that a burst cannot hold back the events of its start
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 8.0
 _CONNECT_SECONDS = 5.0
 _MUTE_SECONDS = 60.0  # a peer that loses power closes nothing, so a mute connection is made anew
-_UDP_BUFFER = 1 << 23
-_SO_RXQ_OVFL = 40  # Linux counts the datagrams that it drops
-_WHOLE = re.compile(rb"(\*[0-9A-Fa-f]{2}|\})\s*$")
-_KINDS = "udp://HOST:PORT, tcp://HOST:PORT, a serial port, a log file, or - for standard input"
+_SCHEMES = {"udp": None, "tcp": None, "gpsd": 2947, "ws": 80, "wss": 443}  # with their default ports
+# gpsd greets so, and then sends nothing until it is asked.
+_GPSD_GREETING, _GPSD_REQUEST = b'{"class":"VERSION"', b'?WATCH={"enable":true,"nmea":true};\n'
+_KINDS = "udp://, tcp:// or ws://HOST:PORT, a serial port, a log file, or - for standard input"
 
 
-def choose_source(text: str, speed: float | None, baud: int) -> AbstractContextManager[Source]:
-    """The source that the text names. Nothing is opened until it is entered."""
-    path = Path(text)
-    if os.path.isfile(text):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
+def choose_sources(texts: Sequence[str], speed: float | None, baud: int) -> AbstractContextManager[Source]:
+    """The sources that the texts name, as one. Nothing is opened until it is entered."""
+    logs = [Path(text) for text in texts if os.path.isfile(text)]  # noqa: PTH113 (a name may be too long)
+    live = [_live_source(text, baud) for text in texts if not os.path.isfile(text)]  # noqa: PTH113
+    if twice := next((text for text in texts if texts.count(text) > 1), None):
+        raise OnspecError(f"{twice}: is given twice.")
+    if logs and live:
+        raise OnspecError(f"{logs[0]}: a log has its own time, so it cannot be watched beside a live source.")
+    if logs:
         if speed is not None and not speed > 0:
             raise OnspecError(f"--speed must be above 0; it is {speed:g}.")
-        return played(path, speed or 1.0)
-    if text == "-":
-        source = _threaded("standard input", _piped(0))
-    elif "://" in text:
-        scheme, host, port = _address(text)
-        source = _udp(host, port) if scheme == "udp" else _threaded(text, _retrying(lambda: _tcp(host, port)))
-    elif not os.path.exists(text) and not re.fullmatch(r"(?i)COM\d+", text):  # noqa: PTH110
-        raise OnspecError(f"{text}: there is no such file or port. Give {_KINDS}.")
-    elif path.is_dir():
-        raise OnspecError(f"{text}: is a folder. Give {_KINDS}.")
-    else:
-        source = _threaded(text, _piped(text)) if path.is_fifo() else _serial(text, baud)
+        return played(logs, speed or 1.0)
     if speed is not None:
-        raise OnspecError(f"--speed is for a log file, and {text} is live. Leave it out.")
-    return source
+        raise OnspecError(f"--speed is for a log file, and {texts[0]} is live. Leave it out.")
+    return live[0] if len(live) == 1 else together(live)
 
 
-def _address(text: str) -> tuple[str, str, int]:
-    with suppress(ValueError):
+def _live_source(text: str, baud: int) -> AbstractContextManager[Source]:
+    if text == "-":
+        return _threaded("standard input", _piped(0))
+    if "://" in text:
+        stream = Stream(text) if text.lower().startswith("ws") else None
+        scheme, host, port = address(text)
+        if scheme == "udp":
+            return listening(host, port)
+        return _threaded(text, _retrying(stream or (lambda: _tcp(host, port))))
+    if not os.path.exists(text) and not re.fullmatch(r"(?i)COM\d+", text):  # noqa: PTH110
+        raise OnspecError(f"{text}: there is no such file or port. Give {_KINDS}.")
+    if Path(text).is_dir():
+        raise OnspecError(f"{text}: is a folder. Give {_KINDS}.")
+    return _threaded(text, _piped(text)) if Path(text).is_fifo() else _serial(text, baud)
+
+
+def address(text: str) -> tuple[str, str, int]:
+    """Scheme, host and port."""
+    with suppress(ValueError, KeyError):
         parts = urlsplit(text)
-        if parts.scheme in ("udp", "tcp") and parts.hostname and parts.port is not None:
-            return parts.scheme, parts.hostname.encode("idna").decode(), parts.port
+        usual = _SCHEMES[parts.scheme]
+        if parts.hostname and (port := usual if parts.port is None else parts.port) is not None:
+            return parts.scheme, parts.hostname.encode("idna").decode(), port
     raise OnspecError(
-        f"{text}: is not an address. Give tcp://HOST:PORT to connect, or udp://HOST:PORT to listen "
-        "(HOST is 127.0.0.1 for this machine alone, 0.0.0.0 for every network)."
+        f"{text}: is not an address. Give tcp://HOST:PORT to connect, ws://HOST:PORT for Signal K, or "
+        "udp://HOST:PORT to listen (HOST is 127.0.0.1 for this machine alone, 0.0.0.0 for every network)."
     )
-
-
-@contextmanager
-def _udp(host: str, port: int) -> Iterator[Source]:
-    with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM) as listener:
-        with suppress(OSError):
-            listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _UDP_BUFFER)
-        if sys.platform == "linux":
-            with suppress(OSError):
-                listener.setsockopt(socket.SOL_SOCKET, _SO_RXQ_OVFL, 1)
-        try:
-            listener.bind((host, port))
-        except OSError as error:
-            raise OnspecError(
-                f"udp://{host}:{port}: cannot listen there ({error.strerror}). "
-                "Give an address of this machine, and a port that no other program has."
-            ) from error
-        yield Source(f"udp://{host}:{listener.getsockname()[1]}", _datagrams(listener))
-
-
-def _datagrams(listener: socket.socket) -> Iterator[Arrival]:
-    """Read in the monitor's own thread: another would wait for the interpreter after every datagram."""
-    splitter, dropped = Splitter(), 0
-    while True:
-        lines: list[str] = []
-        before = dropped
-        listener.settimeout(POLL)
-        with suppress(TimeoutError, BlockingIOError):
-            for _ in range(_MOST_LINES):
-                if sys.platform == "linux":
-                    data, counters, _, _ = listener.recvmsg(1 << 16, socket.CMSG_SPACE(4))
-                    dropped = int.from_bytes(counters[0][2], sys.byteorder) if counters else dropped
-                else:
-                    data = listener.recv(1 << 16)
-                listener.settimeout(0)
-                # Some senders leave out the line end, and some cut a line across datagrams.
-                start = b"\n" if data.startswith((b"!", b"$", b"{", b"\\")) else b""
-                lines += splitter.split(start + data + (b"\n" if _WHOLE.search(data[-8:]) else b""), now())
-                if len(lines) >= _MOST_LINES:
-                    break
-        yield Arrival(now(), lines, dropped=dropped - before)
 
 
 def _tcp(host: str, port: int) -> Chunks:
     with socket.create_connection((host, port), _CONNECT_SECONDS) as peer:
         peer.settimeout(POLL)
-        heard = now()
+        heard, start = now(), b""
         while now() - heard < _MUTE_SECONDS:
             try:
                 data = peer.recv(_CHUNK)
@@ -118,6 +89,8 @@ def _tcp(host: str, port: int) -> Chunks:
                 continue
             if not data:
                 raise ConnectionError("the other end closed the connection")
+            if len(start) < len(_GPSD_GREETING) and (start := start + data).startswith(_GPSD_GREETING):
+                peer.sendall(_GPSD_REQUEST)
             yield data
             heard = now()
 
@@ -129,20 +102,43 @@ def _serial(name: str, baud: int) -> Iterator[Source]:
     except ImportError:
         raise OnspecError(f'{name}: a serial port needs an extra: pip install "onspec[live]"') from None
     try:
-        port = serial.Serial(name, baud, timeout=POLL)
+        port = serial.Serial(name, baud, timeout=POLL, exclusive=True)
     except (OSError, ValueError, OverflowError) as error:
+        if getattr(error, "errno", None) in (errno.EAGAIN, errno.EBUSY):
+            raise OnspecError(
+                f"{name}: is in use by another program, and two readers would each get part of the bytes. "
+                "Stop that program, or watch what it sends over the network."
+            ) from error
         raise OnspecError(
             f"{name}: cannot be opened as a serial port ({_cause(error)}). Check its name, --baud, "
             "and that you may use it (on Linux, the group dialout)."
         ) from error
 
     def read() -> Chunks:
-        with port:  # which opens it again, once it has been unplugged
+        with port, _kept_to_ourselves(port.fileno):  # which opens it again, once it has been unplugged
             while True:
                 yield port.read(port.in_waiting or 1)
 
     with _threaded(name, _retrying(read)) as source:
         yield source
+
+
+@contextmanager
+def _kept_to_ourselves(descriptor: Callable[[], int]) -> Iterator[None]:
+    """The port's lock binds only programs that ask for it. This keeps out the rest, unless they are root."""
+    if sys.platform == "win32":  # where no port is ever shared
+        yield
+        return
+    import fcntl
+    import termios
+
+    with suppress(OSError):
+        fcntl.ioctl(descriptor(), termios.TIOCEXCL)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            fcntl.ioctl(descriptor(), termios.TIOCNXCL)
 
 
 def _piped(file: int | str) -> Chunks:
@@ -212,7 +208,7 @@ def _gathered(waiting: queue.Queue[Arrival | None]) -> Iterator[Arrival]:
         try:
             while last := waiting.get(timeout=POLL):
                 lines += last.lines
-                if last.failure or len(lines) >= _MOST_LINES or waiting.empty():
+                if last.failure or len(lines) >= MOST_LINES or waiting.empty():
                     break
         except queue.Empty:
             last = Arrival(now())

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 MOST_VESSELS = 1_000_000
 
 _NMEA = re.compile(r"[!$][A-Z]{2}(?:VD[MO]|RMC|GGA|GLL),|[!$][A-Z0-9]{4,6},[^*]{0,200}\*[0-9A-Fa-f]{2}")
-_STATE = re.compile(r'(?:@[\d.]+ )?\s*\{.*"x"\s*:')
+_STATE = re.compile(r'(?:@[\d.]+ )?\s*\{.*"(?:x|updates)"\s*:')
 _SITUATION = re.compile(rb'"(?:ownShip|own_ship)"')
 
 

@@ -95,15 +95,21 @@ class Instruments:
         if not math.isnan(sentence.variation):
             self._variation = sentence.variation
         if not sentence.is_valid and not _MADE_UP.isdisjoint(sentence.mode):
-            self._note(f"made up {talker}{station}", now, True)
+            self.keep(f"made up {talker}{station}", now, True)
         # A sentence too old to have a mode is as good as the same receiver's other sentences say.
         is_valid = sentence.is_valid and (sentence.mode or not self.recall(f"made up {talker}{station}", now))
         lat, lon = fields.place(*sentence.place)
         if not is_valid or math.isnan(lat) or lat == lon == 0:
-            self.receivers.void(source)
-            return Skip.NO_POSITION
+            return self.offer(source, Row(OWN_FIX, OWN), now)
         velocity = sentence.velocity or self.recall(f"velocity {talker}", now) or self.recall("velocity", now)
         row = self.placed(Row(OWN_FIX, OWN, lat, lon, *(velocity or _NO_VELOCITY)), source, sentence.place)
+        return self.offer(source, row, now)
+
+    def offer(self, source: str, row: Row, now: float) -> Row | Skip | None:
+        """The same for a row, whose position is NaN if the source has no fix."""
+        if math.isnan(row.lat) or row.lat == row.lon == 0:
+            self.receivers.void(source)
+            return Skip.NO_POSITION
         row = row._replace(heading=self.recall("heading", now, math.nan), sender=Sender.RECEIVER)
         return row if self.receivers.offer(source, row, now) else None
 
@@ -127,13 +133,13 @@ class Instruments:
         talker, name = words[0][:2], words[0][2:]
         if name == "THS":
             if words[2] == "A":
-                self._note("heading", now, fields.bearing(words[1]))
+                self.keep("heading", now, fields.bearing(words[1]))
             return
         sentence = parsed(words)
         if name == "VTG":
             self._note_velocity(talker, sentence, now)
         elif name == "HDT" and sentence.hdg_true == "T":
-            self._note("heading", now, fields.bearing(sentence.heading))
+            self.keep("heading", now, fields.bearing(sentence.heading))
         elif name in ("HDG", "HDM"):
             self._note_magnetic(sentence, now)
         elif name == "OSD":
@@ -152,32 +158,32 @@ class Instruments:
             self._latest[topic] = now, value
         return otherwise if abs(now - heard) > FRESH else value
 
-    def _note(self, topic: str, now: float, value: Any) -> None:
+    def keep(self, topic: str, now: float, value: Any) -> None:
         remember(self._latest, topic, (now, value), _MOST_TOPICS)
 
     def _note_velocity(self, talker: str, vtg: Any, now: float) -> None:
         if vtg.spd_over_grnd_kts_sym == "N" and (not vtg.faa_mode or vtg.faa_mode in _MEASURED):
             velocity = fields.velocity(vtg.data[4], vtg.data[0])
-            self._note(f"velocity {talker}", now, velocity)
-            self._note("velocity", now, velocity)
+            self.keep(f"velocity {talker}", now, velocity)
+            self.keep("velocity", now, velocity)
 
     def _note_magnetic(self, sentence: Any, now: float) -> None:
         heading, deviation, towards, variation, side = [*sentence.data, *[""] * 4][:5]
         error = fields.signed(variation, side) if variation else self._variation
         error += fields.signed(deviation, towards) if fields.number(deviation) > 0 else 0
         if not math.isnan(true := fields.bearing(heading) - math.radians(error)):
-            self._note("magnetic", now, true)
+            self.keep("magnetic", now, true)
 
     def _note_own_ship_data(self, talker: str, osd: Any, now: float) -> None:
         """What a radar takes the own motion for. Its targets' vectors are then of the same kind."""
         if osd.status == "A":
-            self._note("radar heading", now, fields.bearing(osd.heading))
+            self.keep("radar heading", now, fields.bearing(osd.heading))
         if osd.speed_ref in ("W", "M"):  # through the water, or entered by hand
             velocity = fields.speed(osd.speed, osd.speed_unit), fields.bearing(osd.course)
             # With a drift entered too, there is no telling whether the radar has allowed for it.
-            self._note(f"water {talker}", now, _NO_VELOCITY if fields.number(osd.drift) > 0 else velocity)
+            self.keep(f"water {talker}", now, _NO_VELOCITY if fields.number(osd.drift) > 0 else velocity)
         else:
-            self._note(f"water {talker}", now, None)
+            self.keep(f"water {talker}", now, None)
 
     def _note_datum(self, talker: str, dtm: Any) -> None:
         shift = 0.0, 0.0

@@ -12,13 +12,14 @@ import numpy as np
 from onspec.files.stamps import EARLIEST, StampReader
 from onspec.maritime.feeds.readers import wrappings
 from onspec.maritime.feeds.readers.ais import Fragments, Messages
-from onspec.maritime.feeds.readers.clock import FeedClock
-from onspec.maritime.feeds.readers.instruments import AIDS, FIXES, Fix, Instruments, Stamp, zda_stamp
+from onspec.maritime.feeds.readers.clock import TOLERANCE, FeedClock
+from onspec.maritime.feeds.readers.instruments import AIDS, FIXES, FRESH, Fix, Instruments, Stamp, zda_stamp
 from onspec.maritime.feeds.readers.notices import Notices
 from onspec.maritime.feeds.readers.radar import Radars
 from onspec.maritime.feeds.readers.rows import HULL, ROW, STATION, TARGET, Row, Rows
+from onspec.maritime.feeds.readers.signalk import Deltas, Update
 from onspec.maritime.feeds.readers.states import decode_state
-from onspec.maritime.feeds.readers.timekeeper import STATED, VOID, Timekeeper
+from onspec.maritime.feeds.readers.timekeeper import FIXED, STATED, VOID, Timekeeper
 from onspec.maritime.feeds.readers.transponder import Transponder
 from onspec.maritime.feeds.readers.unread import unread_form
 from onspec.maritime.feeds.readers.wrappings import Tags, checksum_of
@@ -33,15 +34,22 @@ _RECEIPT = re.compile(r"@(\d{1,11}\.\d{3}) ", re.ASCII)
 _SENTENCE = re.compile(r"([^!$]*)[!$]([A-Z0-9]{3,10},[ \"#%-)+-~]*)(?:\*([0-9A-Fa-f]{2}))?([^!$]*)")
 _SHORE_STATION = re.compile(r",[rb]\d{7,9},")  # after the sentence, as the US Coast Guard names it
 _FILL_BITS = {str(bits): bits for bits in range(6)}
+_SOURCE_MARK = re.compile(r"# source (\d{1,4})", re.ASCII)
 _NO_TAGS = Tags()
 _STAMPS = "the lines' stamps"  # as a source of time
+_GPSD_NOTICES = ("VERSION", "DEVICES", "DEVICE", "WATCH", "PPS", "TOFF")
 _MOST_UNPLACED = 3  # reports in a row without a position, before that is told
-_DAMAGE = (ValueError, TypeError, LookupError, OverflowError, RecursionError)
+_DAMAGE = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
 
 
 def recorded(line: str, received: float) -> str:
     """The line with its time of receipt (Unix s), as a recording holds it. It decodes to the same rows."""
     return f"@{received:.3f} " + re.sub(r"[\0\r\n\ufeff]", " ", line[: LONGEST_LINE + 1])
+
+
+def source_mark(number: int) -> str:
+    """The line which says that the next ones come from this source, of several."""
+    return f"# source {number}"
 
 
 class LineDecoder:
@@ -63,11 +71,14 @@ class LineDecoder:
         self._radars = Radars(self.instruments, ledger, notices)
         self._transponder = Transponder(self.instruments.receivers, ledger, notices)
         self._fragments, self._messages = Fragments(ledger), Messages(ledger, notices, capacity)
+        self._deltas = Deltas(self.instruments, ledger, capacity)
+        self._source = ""  # of the lines, where there are several. It stands in for their station.
+        self._own_stamp_at = math.nan  # when the latest stamp of an own fix in Signal K was received
         self._rows: list[tuple[Any, ...]] = []
         self._announced = math.nan  # a stamp given on a line of its own, for the next sentence
         # Many lines share a second and a station.
         self._tags = lru_cache(maxsize=256)(partial(wrappings.read_tags, stamps=self.stamps))
-        self._talker: str | None = None  # of the latest VDM
+        self._talkers: dict[str, str] = {}  # of the latest VDM, by source
         self._unplaced: dict[int, int] = {}  # by MMSI: its reports since it last had a position
 
     def read(self, lines: Iterable[str], received: float = math.nan) -> None:
@@ -101,7 +112,9 @@ class LineDecoder:
             raise ValueError("too long")
         if not (line := line.strip(" \t\r\n\0\ufeff")):
             return
-        if line.startswith(("#", "//")):
+        if line[0] == "#" and (found := _SOURCE_MARK.fullmatch(line)):
+            self._source = f"source {found[1]}"
+        elif line.startswith(("#", "//")):
             self._ledger.ignored[Ignore.COMMENT] += 1
         elif line[0] == "{" and line[-1] == "}":
             self._record(json.loads(line), received)
@@ -116,8 +129,13 @@ class LineDecoder:
             raise ValueError("no sentence")
 
     def _record(self, record: dict[str, Any], received: float) -> None:
-        """A JSON object: a local state, or sentences with their time."""
-        if "x" not in record and (lines := list(wrappings.sentences_in(record))):
+        """A JSON object: a Signal K delta, a notice of gpsd, sentences with their time, or a local state."""
+        if "updates" in record or ("self" in record and "x" not in record):
+            for update in self._deltas.updates(record):
+                self._update(update, received)
+        elif record.get("class") in _GPSD_NOTICES:
+            self._ledger.ignored[Ignore.OTHER_SENTENCE] += 1
+        elif "x" not in record and (lines := list(wrappings.sentences_in(record))):
             stamp = wrappings.time_in(record, self.stamps)
             for line in lines:
                 self._announced = stamp
@@ -126,6 +144,28 @@ class LineDecoder:
             stamp, row, label = decode_state(record, self.stamps)
             remember(self._ledger.labels, row.vessel, label, self._capacity)
             self._push(stamp, received, row, planar=True)
+
+    def _update(self, update: Update | Ignore, received: float) -> None:
+        if isinstance(update, Ignore):
+            self._ledger.ignored[update] += 1
+            return
+        is_fix, stamp = update.is_own and not update.is_transponders, math.nan
+        if update.has_position and not math.isnan(stamp := self.stamps.read(update.stamp)):
+            stamp = self.timekeeper.correct(update.source, FIXED if is_fix else STATED, stamp)
+            if is_fix:
+                self._own_stamp_at = received
+            elif received - self._own_stamp_at <= FRESH and stamp >= self.timekeeper.now - TOLERANCE:
+                stamp = math.nan  # it is by the server's clock, which may be seconds off the satellites'
+        now = self._now(stamp, received)
+        outcome: Outcome = None
+        if update.is_own:
+            self._transponder.declare(update.vessel)
+        if is_fix and (row := self._deltas.own_fix(update, now)):
+            outcome = self.instruments.offer(update.source, row, now)
+            self.own_unplaced |= outcome is Skip.NO_POSITION
+        elif row := self._deltas.target(update):
+            outcome = self._reported(row, update.is_transponders, now)
+        self._push(stamp, received, outcome)
 
     def _sentence(self, found: re.Match[str], received: float) -> None:
         before, body, checksum, after = found.groups()
@@ -137,6 +177,7 @@ class LineDecoder:
             self._ledger.skipped[Skip.CHECKSUM if checksum else Skip.FRAGMENT] += 1
             return
         tags = self._tags(before) if before else _NO_TAGS
+        station = tags.station or self._source
         if math.isnan(stamp := tags.stamp):
             stamp = self.stamps.read(after) if after else announced
         if not math.isnan(stamp):
@@ -147,12 +188,12 @@ class LineDecoder:
                 self._transponder.ashore = True
             self._push(stamp, received, self._ais(fields, tags, stamp, received))
         elif is_standard and (name in FIXES or name == "ZDA"):
-            self._own_sentence(fields, tags.station, stamp, received)
+            self._own_sentence(fields, station, stamp, received)
         elif is_standard and name in AIDS:
             self.instruments.note(fields, self._now(stamp, received))
             self._push(stamp, received, None)
         elif is_standard and name in ("TTM", "TLL", "TTD"):
-            for outcome in self._radar(fields, tags.station, self._now(stamp, received)):
+            for outcome in self._radar(fields, station, self._now(stamp, received)):
                 self._push(stamp, received, outcome)
         elif fields[:2] == ["PGHP", "1"]:
             self._announced, self._transponder.ashore = wrappings.gatehouse_time(fields), True
@@ -193,15 +234,20 @@ class LineDecoder:
 
     def _ais(self, fields: list[str], tags: Tags, stamp: float, received: float) -> Outcome:
         talker, fill, transponder = fields[0][:-3], _FILL_BITS[fields[6] or "0"], self._transponder
-        if (payload := self._fragments.join(fields, tags.station, tags.group)) is None:
+        if (payload := self._fragments.join(fields, tags.station, tags.group + self._source)) is None:
             return None
         row: Outcome = self._messages.decode(payload, fill)
-        if isinstance(row, Row) and fields[0][-1] == "O":
-            row = transponder.sent(row, self._now(stamp, received))
-            self.own_unplaced |= row is Skip.NO_POSITION
-        elif talker != self._talker and isinstance(row, Row):
-            transponder.ashore |= self._talker is not None
-            self._talker = talker
+        if not isinstance(row, Row):
+            return row
+        if not (is_own := fields[0][-1] == "O") and talker != self._talkers.get(self._source):
+            transponder.ashore |= self._source in self._talkers
+            self._talkers[self._source] = talker
+        return self._reported(row, is_own, self._now(stamp, received) if is_own else math.nan)
+
+    def _reported(self, report: Row, is_own: bool, now: float) -> Outcome:
+        """What becomes of a vessel's report. `is_own`: it is said to be the own transponder's."""
+        row = self._transponder.sent(report, now) if is_own else report
+        self.own_unplaced |= row is Skip.NO_POSITION
         if not isinstance(row, Row) or row.kind != TARGET:
             return row
         if math.isnan(row.lat):

@@ -204,7 +204,8 @@ class Receivers:
 def _rank(name: str, fix: Row) -> tuple[bool, bool, int, bool]:
     sentence = name if name == TRANSPONDER else name[2:5]
     is_coarse = fix.resolution > _COARSE
-    return is_coarse, sentence == TRANSPONDER, _SENTENCES.index(sentence), name[:2] not in _SATELLITE_TALKERS
+    order = _SENTENCES.index(sentence) if sentence in _SENTENCES else 0  # Signal K gives what RMC does
+    return is_coarse, sentence == TRANSPONDER, order, name[:2] not in _SATELLITE_TALKERS
 
 
 def _repeats(source: _Receiver, other: _Receiver, now: float) -> bool:

@@ -22,7 +22,7 @@ from onspec.maritime.feeds.readers.rows import (
     is_vessel,
     make_rows,
 )
-from onspec.maritime.feeds.reports import KNOT, NO_STATUS, Ignore, Ledger, Skip, vessel_id
+from onspec.maritime.feeds.reports import KNOT, NO_STATUS, Ignore, Ledger, Skip, status_in, vessel_id
 
 _FULL_TIMES = "base_date_time date_time_utc timestamp_utc time_utc date_time timestamp msgtime"
 # The names of each role's column, the best first.
@@ -48,18 +48,6 @@ ROLES = {
 }
 _NEEDED = {"lat": "the latitude", "lon": "the longitude", "mmsi": "the vessel's id", "time": "the time"}
 _NOT_VESSELS = r"(?i)base|aton|aid|air"
-# In the order of their numbers.
-_STATUS_WORDS = (
-    "engine",
-    "anchor",
-    "notundercommand",
-    "restricted",
-    "constrained",
-    "moored",
-    "aground",
-    "fishing",
-    "sail",
-)
 _FLYING = 60 * KNOT
 _LONGEST_HULL = 1022.0
 _ELSEWHERE = 5e-4  # further than a ship goes within a second (degrees)
@@ -73,13 +61,6 @@ def read_table_rows(path: FilePath, options: TableOptions, ledger: Ledger) -> It
         ledger.skipped[Skip.UNREADABLE] += table.bad_rows
         if len(table):
             yield columns.rows(table)
-
-
-def _status(text: str) -> int:
-    if found := re.fullmatch(r"(1[0-5]|\d)(?:[.,]0*)?", text, re.ASCII):
-        return int(found[1])
-    words = re.sub(r"[^a-z]", "", text.lower())
-    return next((code for code, word in enumerate(_STATUS_WORDS) if re.search(word, words)), NO_STATUS)
 
 
 def _lacks_seconds(rows: Rows) -> bool:
@@ -257,7 +238,7 @@ class _TrafficColumns:
         if "status" not in self.names:
             return np.full(len(table), NO_STATUS, float)
         texts = table.texts(self.names["status"])
-        codes = {text: _status(text) for text in texts.unique()}
+        codes = {text: status_in(text) for text in texts.unique()}
         return texts.replace_strict(codes, return_dtype=pl.Float64).to_numpy()
 
     def _note_names(self, table: Table, vessel: Floats, usable: Bools) -> None:

@@ -25,6 +25,11 @@ class Transponder:
         self._latest: tuple[float, Row] | None = None  # its report, and when that came
         self._namesake: Row | None = None  # the latest report of another ship with this MMSI
 
+    def declare(self, mmsi: int) -> None:
+        """The MMSI that the boat's server is set to."""
+        if mmsi != OWN and self.mmsi == OWN:
+            self.mmsi, self._votes[mmsi], self._is_borne_out = mmsi, _VOTES, True
+
     def sent(self, row: Row, now: float) -> Row | Skip | None:
         """The row of a VDO as the own ship's report, or unchanged if it is another ship's."""
         if self.ashore and not self._receivers.has_receiver and row.vessel != self.mmsi:

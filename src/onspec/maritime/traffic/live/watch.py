@@ -140,6 +140,10 @@ class Watch:
         elif not self._reported and received - self._started_at > patience:
             told += self._fault("link_lost", "what arrives holds no usable position")
 
+        if arrival.missing and arrival.missing != self.faults.get("source_lost"):
+            self.faults.pop("source_lost", None)  # so that it is told anew
+        told += self._fault("source_lost", arrival.missing)
+
         if self.monitor.own is None and self.feed.own_unplaced:
             told += self._fault("own_lost", "its receiver has no fix (on shore, give --own all)")
 
