@@ -2,6 +2,7 @@ import csv
 import math
 
 import numpy as np
+import polars as pl
 import pytest
 from robot_logs import START, header, message, numbers, write_ulog
 
@@ -243,3 +244,45 @@ def test_the_optitrack_take_agrees_with_its_cells(recordings):
         signal = parse(f"{name} > 0").evaluate(log)
         assert signal.times.tolist() == [float(row[1]) for row in rows]
         assert signal.lower.tolist() == [float(row[column] or "-inf") for row in rows]
+
+
+def test_messages_that_come_in_bursts_are_not_overdue_between_them(bag):
+    assert (
+        status("always a > 0", bag(steady("/a", np.add.outer(range(8), np.arange(20) * 1e-5).ravel())))
+        == "satisfied"
+    )
+
+
+def test_headers_on_a_faster_clock_are_pointed_out(bag, caplog):
+    point = message("geometry_msgs/Point", 1, 2, 3)
+    path = bag(
+        [("/p", t / 8, message("geometry_msgs/PointStamped", header(t / 2), point)) for t in range(20)]
+    )
+    assert status("always[0, 5] p.x > 0", path) == "undecided"
+    assert "run at 4 times" in caplog.text
+    assert status("always[0, 5] p.x > 0", path, columns={"time": "p.header.stamp.sec"}) == "satisfied"
+
+
+def test_two_flights_in_one_ulog_are_not_sorted_into_one(tmp_path):
+    rows = [(20 + step % 50 / 10, 1) for step in range(100)]
+    with pytest.raises(OnspecError, match="more than one recording"):
+        read_log(write_ulog(tmp_path / "flight.ulg", {("position", 0): ([" z"], rows)}))
+
+
+def test_a_column_of_texts_may_come_first_or_be_empty(tmp_path):
+    assert status('always mode == "A"', table(tmp_path, "mode,t", [("A", 0), ("A", 1)])) == "satisfied"
+    assert status('always mode == "A"', table(tmp_path, "t,mode", [(0, ""), (1, "")])) == "undecided"
+
+
+def test_an_id_that_does_not_come_round_in_turn_splits_nothing(tmp_path):
+    path = table(tmp_path, "t,target_id,v", [(step / 10, step // 5 % 2, step // 5 % 2) for step in range(40)])
+    assert status("eventually v > 0.5", path) == "satisfied"
+
+
+def test_a_parquet_column_of_lists_is_an_array(tmp_path, command):
+    pl.DataFrame({"t": [0, 1, 2], "r": [[1.0, 2.0], None, [3.0, 0.5, 7.0]]}).write_parquet(
+        path := tmp_path / "log.parquet"
+    )
+    assert command("check", "always r[1] > 1", path, "--json").json["upper"] == -0.5
+    assert status("always max(r) < 8", path) == "undecided"
+    assert parse("always max(r) < 8").check(read_log(path, hold=5)).lower == 1

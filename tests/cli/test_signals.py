@@ -16,12 +16,13 @@ def test_a_table_has_rates_ranges_and_texts(command, tmp_path):
     ("log", "words"),
     [
         ("scan", "scan.ranges 4 10 0.000 0.300 100 entries; 0.125 to"),
+        ("frames.csv", "x 3 - - - 1 to 9"),
         ("empty_topic", "/cmd_vel has no messages"),
         ("humble_custom", "--msg Depth.msg"),
         ("late-name", "joint_states.position.grip 15 10 4.505"),
     ],
 )
-def test_a_bag_lists_its_fields_and_what_cannot_be_read(log, words, command):
+def test_a_log_lists_its_signals_and_what_cannot_be_read(log, words, command):
     result = command("signals", CASES / log)
     assert result.status == 0
     assert words in " ".join(result.out.split())

@@ -87,9 +87,10 @@ def test_an_export_that_is_unclear_is_refused(content, message, trace_of):
         ("", ["", ""]),
     ],
 )
-def test_markers_are_in_metres_and_one_at_the_origin_is_lost(header, leads, trace_of):
+@pytest.mark.parametrize("separator", "\t;,")
+def test_markers_are_in_metres_and_one_at_the_origin_is_lost(header, leads, separator, trace_of):
     details = "NO_OF_MARKERS\t2\nFREQUENCY\t50\nDATA_INCLUDED\t3D\nMARKER_NAMES\tnose\ttail\n"
     frames = f"{leads[0]}0.0\t0.0\t0.0\t4\t5\t600\n{leads[1]}0.0\t2\t300\t4\t5\t700\n"
-    trace = trace_of(details + header + frames, "nose.z tail_Z")
+    trace = trace_of((details + header + frames).replace("\t", separator), "nose.z tail_Z")
     assert trace.times.tolist() == [0, 0.02]
     np.testing.assert_array_equal(list(trace.signals.values()), [[np.nan, 0.3], [0.6, 0.7]])

@@ -113,7 +113,7 @@ def test_an_ordinary_form_reads_as_the_clean_file_does(form, trace_of):
         ("t,x\n0,1\n\n1,2\n2", "line 5: has 1 fields"),
         ("t,x\n0,about 1\n1,2\n2,3\n", "line 2: 'about 1' in column x is not a number"),
         ("t,x\n0,1\n1,#DIV/0!\n", "line 3: '#DIV/0!' in column x"),
-        ("t,x\n0,1\n1,(2)\n", "line 3.*not a number"),
+        ("t,x\n0,1\n1,[2]\n", "line 3.*not a number"),
         ("t,x\n0,1\nx,t\n5,2\n", "line 3.*not a number"),
         ("t;x\n0;1,5\n1;2.5\n", "decimal mark of the rest"),
         ("t;x\n0,5;1.250\n1;900\n", "decimal mark of the rest"),

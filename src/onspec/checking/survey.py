@@ -1,11 +1,14 @@
 """What a log holds: each signal's kind, rate and range."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from onspec.checking.log import Log
 from onspec.files.logs.series import Series
+from onspec.files.logs.tabular import NoTimeError
+from onspec.files.options import TableOptions
+from onspec.files.text import FilePath, notice
 
 
 @dataclass(frozen=True)
@@ -24,10 +27,18 @@ class SignalSummary:
     note: str | None = None  # why it is not read
 
 
-def survey(log: Log) -> list[SignalSummary]:
+def survey(path: FilePath, options: TableOptions) -> list[SignalSummary]:
+    """A table without times is listed too, since its names are what tells which column has them."""
+    try:
+        source = Log(path, options)._source
+    except NoTimeError as error:
+        notice(" ".join(str(error).split("\n")))
+        return [
+            replace(one, rate=None, first=None, last=None) for one in survey(path, replace(options, rate=1))
+        ]
     return [
         SignalSummary(name, note=one) if isinstance(one, str) else _summary(name, one)
-        for name, one in log._source.survey()
+        for name, one in source.survey()
     ]
 
 

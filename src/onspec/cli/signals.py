@@ -26,12 +26,11 @@ def signals(
     as_json: AsJson = False,
 ) -> None:
     """List the signals of a log, with their rates and ranges."""
-    from onspec.checking.log import Log
     from onspec.checking.survey import survey
 
     options = log_options((column, dates, encoding, decimal), rate=rate, msg=msg)
     options.check_roles(["time"])
-    found = survey(Log(log, options))
+    found = survey(log, options)
     if as_json:
         print_json({"signals": [asdict(one) for one in found]})
         return
@@ -50,4 +49,5 @@ def _cells(one: "SignalSummary") -> list[str]:
     if one.unknown:
         values.append(f"{one.unknown:,} unknown")
     rate = f"{one.rate:.4g}" if one.rate else "-"
-    return [one.name, f"{one.samples:,}", rate, f"{one.first:.3f}", f"{one.last:.3f}", "; ".join(values)]
+    times = ["-" if time is None else f"{time:.3f}" for time in (one.first, one.last)]
+    return [one.name, f"{one.samples:,}", rate, *times, "; ".join(values)]

@@ -78,8 +78,10 @@ def _first_values(rows: Sequence[Sequence[str]], values: list[list[bool]]) -> in
         for index, row in enumerate(rows)
         if len(row) > 1 and not _is_comment(row) and (values[index][0] or sum(values[index]) > 1)
     ]
-    if not data:
-        return None
+    if not data:  # or words, and then one value: mode,time
+        data = [index for index, row in enumerate(rows) if len(row) > 1 and any(values[index])]
+        if len(data) < max(2, 0.6 * len(rows)):
+            return None
     width = Counter(len(rows[index]) for index in reversed(data)).most_common(1)[0][0]
     data = [index for index in data if len(rows[index]) == width]
     numeric = [2 * sum(column) >= len(data) for column in zip(*(values[i] for i in data), strict=True)]

@@ -14,7 +14,9 @@ from onspec.files.header import SAMPLE_ROWS, Pick, RawRows
 from onspec.files.numbers import parse_numbers
 from onspec.files.text import FilePath, read_blocks
 
-SIGNATURE = re.compile(rb"(?mi)^(NO_OF_BODIES|BODY_NAMES)\t|^DATA_INCLUDED\t3D\s|residual\t.*rot\[8\]")
+SIGNATURE = re.compile(
+    rb'(?mi)^"?(?:NO_OF_BODIES|BODY_NAMES|DATA_INCLUDED(?=\W+3D\b))"?([\t;,])|residual\t.*rot\[8\]'
+)
 Details = dict[str, list[str]]
 
 _RESIDUAL, _FIELDS = 6, 16  # for each body: X Y Z, three angles, Residual, Rot[0] to Rot[8]
@@ -26,6 +28,11 @@ def read_qualisys(path: FilePath, encoding: str | None, pick: Pick, size: int) -
     """Columns `time` and `BODY.x`, `BODY.yaw`, ... in metres and radians; NaN where a body was lost."""
     blocks = (block.decode().split("\n")[:-1] for block in read_blocks(path, encoding, size))
     start = next(blocks)
+    found = SIGNATURE.search("\n".join(start[:SAMPLE_ROWS]).encode())
+    if found and found[1] and not re.match(rb"\w+\t", found[0]):  # saved again by a spreadsheet
+        plain = str.maketrans(found[1].decode(), "\t", '"')
+        blocks = ([line.translate(plain) for line in block] for block in chain([start], blocks))
+        start = next(blocks)
     top = [[cell.strip() for cell in line.rstrip().split("\t")] for line in start[:SAMPLE_ROWS]]
     is_3d = ["DATA_INCLUDED", "3D"] in ([cell.upper() for cell in row] for row in top)
     if is_3d:

@@ -23,6 +23,7 @@ from onspec.files.stamps import EARLIEST
 from onspec.files.text import FilePath, notice
 
 RECORDED = "recorded"  # as the name of the time: when the recorder got each message
+_FEWEST_HEADERS = 10  # that show the rate of their clock
 _OTHER_CLOCK = 60  # seconds by which a header's stamps may differ from the chosen clock, and be on it
 
 
@@ -35,6 +36,14 @@ class Recording:
         self._path, self._options, self.topics = path, options, topics
         self._zero = (span[0] + 500) // 1000 * 1000 if span[0] >= EARLIEST * 1e9 else 0
         self._begin, self._end = self._seconds(np.array(span))
+        busiest = max(topics, key=lambda topic: len(topic.stamps))
+        seconds = self._seconds(busiest.stamps)
+        seconds = seconds[~order.strays(seconds)]
+        for row in (row for row in order.restarts(seconds) if seconds[row - 1] - seconds[row] > START_UP):
+            raise OnspecError(
+                f"{path}: the stamps of {busiest.name} go back by {seconds[row - 1] - seconds[row]:g} s, "
+                "so this holds more than one recording. Check each by itself."
+            )
 
     def _seconds(self, stamps: "np.ndarray") -> Floats:
         seconds: Floats = (stamps - self._zero + 500) // 1000 / 1e6
@@ -155,6 +164,8 @@ class Recording:
                 unset = order.strays(own) | ~(np.abs(own - times) < _OTHER_CLOCK)
                 times, stray = np.where(unset, times, own), stray | unset
             times = np.round(times - (self.origin(run) or 0), 6)
+        elif "time" not in self._options.columns:
+            self._mind_the_headers(found)
         on_change = hold is not None or found.topic.is_latched
         hold = math.inf if hold is None and on_change else hold
         one = Series(found.name, found.topic.name, times, values, hold, on_change, stray)
@@ -163,6 +174,20 @@ class Recording:
             edge = {"prepend": -math.inf} if repeats == "first" else {"append": math.inf}
             one = one.only(np.diff(one.times, **edge) > 0)  # type: ignore[call-overload]
         return one
+
+    def _mind_the_headers(self, found: Found) -> None:
+        """A simulation that was recorded without its /clock shows in the stamps of its messages."""
+        own = header_stamps(found.topic.fields, found.field)
+        if own is None or len(own.rows) < _FEWEST_HEADERS or not np.ptp(own.values):
+            return
+        runs = clock_runs(self._seconds(found.topic.stamps)[own.rows], own.values)
+        rate, seconds = runs[0].rate, np.ptp(runs[0].recorded)
+        if len(runs) > 1 or abs(rate - 1) * seconds > max(START_UP, 0.05 * seconds):
+            how = "start again" if len(runs) > 1 else f"run at {rate:.3g} times the recording's time"
+            notice(
+                f"{self._path}: the stamps in the headers of {found.topic.name} {how}. Windows are in the "
+                "recording's time. For the headers', give --column time=TOPIC.header.stamp.sec."
+            )
 
     def origin(self, run: ClockRun | None = None) -> float | None:
         if run is None:

@@ -14,6 +14,7 @@ from onspec.errors import OnspecError
 OVERDUE = 3  # a value is known for this many of its signal's usual intervals
 JITTER = 0.2  # seconds by which any recorder may stall, however fast the topic
 START_UP = 1.0  # seconds of patience with a signal that shows no rate
+_BURST = 5e-4  # seconds
 _SHOWS_A_RATE = 4  # stamps
 
 
@@ -24,7 +25,9 @@ class MissingSignalError(OnspecError):
 def usual_interval(times: Floats) -> float:
     """The interval that nine in ten do not exceed; 0 if there is none."""
     steps = np.diff(times)
-    steps = steps[steps > 0]
+    # Messages that arrive in bursts have the rhythm of the bursts.
+    apart = steps[steps > _BURST]
+    steps = apart if len(apart) >= _SHOWS_A_RATE and apart.sum() > 0.95 * steps.sum() else steps[steps > 0]
     return float(np.percentile(steps, 90, method="lower")) if len(steps) else 0.0
 
 

@@ -10,13 +10,13 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from onspec._arrays import Floats, Ints
+from onspec._arrays import Bools, Floats, Ints
 from onspec.errors import OnspecError
 from onspec.files.columns import MissingColumnError, Table
 from onspec.files.logs import order
 from onspec.files.logs.series import MissingSignalError, Series, Stretch, usual_interval
 from onspec.files.names import identifier, listed
-from onspec.files.numbers import parse_numbers
+from onspec.files.numbers import parse_numbers, trimmed
 from onspec.files.stamps import EARLIEST
 from onspec.files.table import TableOptions, read_header, read_table
 from onspec.files.text import FilePath, notice
@@ -30,6 +30,10 @@ _INSTANCE = re.compile(
 _MOST_INSTANCES = 64
 _ENTRY = re.compile(r"(.+)\[(\d+)\]")
 _GIVEN = "\0given "  # before a signal's name: whether its cell is filled
+
+
+class NoTimeError(OnspecError):
+    """A table has no column for the time, and no rate is given."""
 
 
 class TableSource:
@@ -62,7 +66,7 @@ class TableSource:
             if "time" in self._options.columns:
                 raise
             if self._options.rate is None:
-                raise OnspecError(f"{error} If the rows are evenly spaced, give --rate HZ.") from None
+                raise NoTimeError(f"{error} If the rows are evenly spaced, give --rate HZ.") from None
             return None
         if self._options.rate is not None:
             notice(f"{self._path}: has its own times, in column {found}, so --rate is not used.")
@@ -94,6 +98,10 @@ class TableSource:
         try:
             return [find_signal(table, signal, f", or give its value with --parameter {signal}=NUMBER")]
         except MissingColumnError as error:
+            if (entry := _ENTRY.fullmatch(column or signal)) and (whole := table.matching(entry[1])):
+                with suppress(pl.exceptions.ColumnNotFoundError):  # left unread, as it holds no lists
+                    if len(whole) == 1 and self._holds_lists(whole[0]):
+                        return whole
             entries = {}
             for found in filter(None, map(_ENTRY.fullmatch, table.names)):
                 if identifier(found[1]) == identifier(column or signal):
@@ -106,7 +114,19 @@ class TableSource:
         return listed(self._columns(signal, column), 2)
 
     def holds_text(self, signal: str, column: str | None) -> bool:
-        return self._is_text(self._columns(signal, column)[0])
+        found = self._columns(signal, column)[0]
+        cells = self._table.cells(found)
+        return self._is_text(found) or (cells.dtype == pl.String and not trimmed(cells).count())
+
+    def _holds_lists(self, column: str) -> bool:
+        kind = self._table.cells(column).dtype
+        return isinstance(kind, pl.List | pl.Array) and kind.inner.is_numeric()
+
+    def _is_filled(self, column: str) -> Bools:
+        cells = self._table.cells(column)
+        return (
+            self._table.texts(column) != "" if cells.dtype == pl.String else cells.is_not_null()
+        ).to_numpy()
 
     def _is_text(self, column: str) -> bool:
         """A word among numbers is a mistake, so most cells must be words."""
@@ -117,10 +137,18 @@ class TableSource:
         return int(bad.sum()) > values.count()
 
     def _read(self, signal: str, column: str | None, as_text: bool) -> tuple[dict[str, Floats], object]:
-        """A number in each row for each of a signal's columns, and the texts that the numbers stand for."""
+        """A number a row for each of a signal's columns, and the texts or arrays that they stand for."""
         table, columns = self._with(signal, column), self._columns(signal, column)
         if len(columns) > 1:
             return {f"{signal}[{place}]": table.numbers(one) for place, one in enumerate(columns)}, None
+        if self._holds_lists(columns[0]):
+            lists = table.cells(columns[0]).cast(pl.List(pl.Float64))
+            if entry := _ENTRY.fullmatch(column or signal):
+                return {signal: lists.list.get(int(entry[2]), null_on_oob=True).to_numpy()}, None
+            rows = np.fromiter(
+                (row if row is None else np.array(row, float) for row in [*lists.to_list(), None]), object
+            )
+            return {signal: np.where(lists.is_null(), np.nan, np.arange(len(lists)))}, rows
         if not as_text:
             return {signal: signal_values(table, signal, columns[0])}, None
         cells = table.texts(columns[0])
@@ -135,8 +163,8 @@ class TableSource:
         numbers = {key: values for entries, _ in read.values() for key, values in entries.items()}
         rows = timed_rows(self._table, self._seconds, numbers.values())
         for signal in (name for name in read if self._options.hold_of(name) is not None):
-            cells = (self._table.texts(one) != "" for one in self._columns(signal, columns[signal]))
-            numbers[_GIVEN + signal] = np.where(np.any([one.to_numpy() for one in cells], axis=0), 1, np.nan)
+            filled = [self._is_filled(one) for one in self._columns(signal, columns[signal])]
+            numbers[_GIVEN + signal] = np.where(np.any(filled, axis=0), 1, np.nan)
         stretches = []
         for label, part, seconds, stray in self._parts(rows, set(found.values())):
             marked = numbers | {_GIVEN: np.where(stray, 1.0, np.nan)}
@@ -189,8 +217,10 @@ class TableSource:
             ids = self._table.texts(column).gather(rows)
             kinds, turns = ids.unique().sort(), (ids != ids.shift()).sum()
             is_measured = kinds.str.contains(r"\d[.,]\d*[1-9]|^-|^$").any()
-            # I and C may as well be a current or a count, but those do not come round in turn.
-            in_turn = len(column) > 1 or 10 * int((ids == ids.shift(len(kinds))).sum()) > 8 * len(rows)
+            # Any other may be a current, a count or a target, but those do not come round in turn.
+            in_turn = "inst" in column.lower() or 10 * int((ids == ids.shift(len(kinds))).sum()) > 8 * (
+                len(rows) - len(kinds)
+            )
             is_few = 1 < len(kinds) <= min(_MOST_INSTANCES, len(rows) / 2)
             if is_few and turns >= max(2 * len(kinds), len(rows) / 12) and in_turn and not is_measured:
                 notice(
@@ -217,7 +247,7 @@ class TableSource:
                 column = name if name in table.names else signal_names(table)[name]
                 entries, words = self._read(name, column, self._is_text(column))
                 values = _values([entries[name][rows]], words)
-                given = (table.texts(column) != "").to_numpy()[rows]
+                given = self._is_filled(column)[rows]
                 yield name, Series(column, column, seconds[rows], values).only(given)
             except OnspecError as fault:
                 yield name, str(fault).removeprefix(f"{self._path}").lstrip(":, ")

@@ -62,7 +62,8 @@ def _apart(times: Floats, backwards: bool) -> Floats:
     if not after.any():
         return times
     before = places + 1 - np.searchsorted(times, times, side="right")
-    return times + _TIE * (np.where(times > times[0], before, after) if backwards else after)
+    tie = max(_TIE, 2 * float(np.spacing(np.abs(times).max())))
+    return np.sort(times + tie * (np.where(times > times[0], before, after) if backwards else after))
 
 
 class Timeline:

@@ -19,7 +19,8 @@ from onspec.files.names import identifier, to_si
 from onspec.files.options import TableOptions
 from onspec.files.text import FilePath, notice, read_lines
 
-_HEADER = r'"?Frame"? ?([,;\t]) ?"?Sub Frame'
+_WHOLE = re.compile(r"[0-9]{1,9}([.,]0*)?")
+_HEADER = r'"?(?i:frame)"? ?([,;\t]) ?"?(?i:sub.?frame)'
 # The rate, the names of the markers or objects, and the names of the columns.
 SIGNATURE = re.compile(rf'(?:^|[\r\n])"?\d[\d.,]*"?[,;\t" ]*[\r\n]+[^\r\n]*[\r\n]+{_HEADER}'.encode())
 
@@ -55,7 +56,7 @@ def _section(path: FilePath, options: TableOptions, lines: list[tuple[int, str]]
         raise OnspecError(f"{path}: the quotes after line {lines[0][0]} cannot be made sense of.") from error
     filled = [(number, row) for (number, _), row in zip(lines[5:], frames, strict=False) if any(row)]
     for number, row in filled:
-        if any(row[len(axes) :]) or not all(cell.isdecimal() for cell in [*row, ""][:2]):
+        if any(row[len(axes) :]) or not all(_WHOLE.fullmatch(cell) for cell in [*row, ""][:2]):
             raise OnspecError(f"{path}, line {number}: is no frame of its section. Mend or remove the line.")
     # A row ends early where the last markers were lost.
     cells = {str(at): [row[at] if at < len(row) else "" for _, row in filled] for at in range(len(axes))}
