@@ -26,7 +26,7 @@ def study(
     as_json: AsJson = False,
     report: Report = None,
 ) -> None:
-    """Compare pacSTL, STL, TCPA and no monitor on the same simulated encounters."""
+    """Compare pacSTL, its baselines and the advice on the same simulated encounters."""
     from onspec._workers import open_executor
     from onspec.maritime.basin.scenario import load_scenario
     from onspec.maritime.basin.study import ABLATIONS, run_study

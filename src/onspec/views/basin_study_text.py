@@ -20,6 +20,7 @@ _VARIANTS = {
     "ellipsoid": "one ellipsoid a step, scaled to the usual epsilon",
     "sway_thrust": "the ego can work against sideslip",
     "jonswap": "wave loads that the tubes were not sampled from",
+    "starboard": "the clear pass alone, on the other side, where a needless turn crosses the other's path",
 }
 
 
@@ -38,7 +39,12 @@ def question_section(trials: int) -> Section:
         f"that would have passed clear. Each monitor is tried on the same {trials} simulated head-on "
         "meetings, crossings and clear passes, in still water and again in waves."
     )
-    return Section("The question", (), (), [text])
+    monitors = (
+        "pacSTL checks the rules of the road, written in signal temporal logic (STL), against every motion "
+        "in a certified tube of where the drillship can go. Plain STL checks one predicted path. TCPA "
+        "watches the time to the closest point of approach. Which keeps the vessels apart?"
+    )
+    return Section("The question", (), (), [text, monitors])
 
 
 def answer_section(results: Row) -> Section:
@@ -54,15 +60,18 @@ def answer_section(results: Row) -> Section:
         f"With no monitor, {share('none')} of the encounters collide. With pacSTL {share('pacstl')} "
         f"do, and {share('pacstl_paper')} with the paper's sets. With STL {share('stl')} do and with TCPA "
         f"{share('tcpa')}, but once their thresholds are tuned on separate trials, {share('stl_tuned')} and "
-        f"{share('tcpa_tuned')}."
+        f"{share('tcpa_tuned')}. An ego that steers by the advice, not by the fixed turn, collides in "
+        f"{share('advised')}."
     )
     quiet = [row for row in rows.values() if (row["false_alarm_rate_interval"] or [0])[0] <= 0.05]
     least = min(quiet, key=lambda row: row["collision_rate"])["collision_rate_interval"][1]
     best = [MONITOR_NAMES[row["monitor"]] for row in quiet if row["collision_rate_interval"][0] <= least]
-    verdict = f"Fewest collisions, as far as these trials can tell them apart: {'; '.join(best)}."
+    verdict = f"Best, by fewest collisions, as far as these trials tell them apart: {'; '.join(best)}."
+    if MONITOR_NAMES["none"] in best:
+        verdict = "No monitor with few false alarms does clearly better than none at all."
     if noisy := [row["monitor"] for row in rows.values() if row not in quiet]:
         rates = (f"{MONITOR_NAMES[name]} ({share(name, 'false_alarm_rate')})" for name in noisy)
-        verdict += f" Left out for false alarms: {'; '.join(rates)}."
+        verdict += f" Not ranked, for more than 5 % false alarms: {'; '.join(rates)}."
     margin = "pacSTL's margin comes from its certified tubes, and is not tuned on any encounter."
     if results["tuning"]["tcpa_limit"] == LONGEST_TCPA:
         margin += (
@@ -160,7 +169,7 @@ def variants_sections(results: Row) -> list[Section]:
     ablations = _variants_section("Ablations", results["ablations"])
     theirs = [f"{time} s" if (time := row["paper_time_to_evasion"]) else "" for row in results["ablations"]]
     return [
-        _variants_section("The same thresholds on other vessels and seas", results["transfer"]),
+        _variants_section("The same thresholds on other vessels, seas and passes", results["transfer"]),
         ablations._replace(
             header=[*ablations.header, "paper's"],
             rows=[[*line, time] for line, time in zip(ablations.rows, theirs, strict=True)],

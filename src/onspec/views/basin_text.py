@@ -73,7 +73,7 @@ def identification_sections(found: Identification, output: Path | None) -> list[
         + [_number(size, ".3f") for size in row["heading_error"].values()]
         for row in (*result["trials"], {"trial": "all", **result["held_out"]})
     ]
-    others = "the other trials" if len(result["trials"]) > 1 else "the rest of the trial"
+    others = "other trials" if len(result["trials"]) > 1 else "the rest of the trial"
     held_out = Section(
         f"Median error after {result['horizon']:g} s, on held-out motion",
         ["trial", "predictions", "guess [mm]", "fit [mm]", "guess [rad]", "fit [rad]"],

@@ -26,7 +26,7 @@ def bank():
 
 @pytest.fixture(scope="module")
 def study():
-    return run_study(40, ablations=["t_h_20", "S-S"])
+    return run_study(40, ablations=["t_h_20", "S-S", "starboard"])
 
 
 def test_a_collision_is_a_point_that_lies_in_both_hulls():
@@ -133,6 +133,13 @@ def test_the_papers_sets_and_the_tuned_baselines_collide_less_and_stay_quiet(stu
     for name in ("pacstl_paper", "stl_tuned", "tcpa_tuned"):
         assert rows[name]["collision_rate"] < rows[name.partition("_")[0]]["collision_rate"]
         assert rows[name]["false_alarm_rate_interval"][0] <= 0.05
+
+
+def test_thresholds_are_not_tuned_again_where_they_are_carried_to(study):
+    rows = {(row["variant"], row["monitor"]): row for row in study.as_json()["transfer"]}
+    assert rows["starboard", "stl_tuned"]["false_alarm_rate"] > 0.5
+    assert rows["starboard", "stl_tuned"]["detection_rate"] is None
+    assert rows["S-S", "stl_tuned"]["false_alarm_rate"] > 0.1
 
 
 def test_a_tuned_threshold_is_the_lowest_that_bounds_false_alarms_with_confidence():

@@ -17,8 +17,8 @@ from onspec.maritime.basin.scenario import BUILT_IN_SCENARIOS, Scenario
 from onspec.reach.certificate import rate_interval
 
 THRESHOLDS = (-8, -6, -5, -4.5, *(quarter / 4 for quarter in range(-16, 5)), 2)
-# The variants that change a vessel or the sea, and so try thresholds where they were not tuned.
-TRANSFERS = ("base", "S-S", "L-S", "jonswap")
+# The variants that change a vessel, the sea or the pass, and so try thresholds where they were not tuned.
+TRANSFERS = ("base", "S-S", "L-S", "jonswap", "starboard")
 
 Row = dict[str, Any]
 

@@ -18,7 +18,7 @@ from onspec.maritime.basin.calibration import WINDOW, residual
 from onspec.maritime.basin.closed_loop import Helmsman, Outcomes, Trials
 from onspec.maritime.basin.comparison import THRESHOLDS, TRANSFERS, Cell, Study
 from onspec.maritime.basin.monitors import FALSE_ALARMS, MONITORS, over_sets, quiet_threshold, tuned_watchers
-from onspec.maritime.basin.scenario import BUILT_IN_SCENARIOS, SPINS, Ego, Scenario, load_scenario
+from onspec.maritime.basin.scenario import BUILT_IN_SCENARIOS, SPINS, Ego, Other, Scenario, load_scenario
 from onspec.maritime.basin.support import SEAS, Support
 from onspec.maritime.basin.tubes import EPSILON, Drive, build_bank
 from onspec.maritime.basin.vessel import BUILT_IN
@@ -33,6 +33,7 @@ ABLATIONS: dict[str, Callable[[Scenario], Scenario]] = {
     "ellipsoid": lambda base: base.changed(shape="ellipsoid"),
     "sway_thrust": lambda base: base.changed(ego=Ego(sway_thrust=True)),
     "jonswap": lambda base: replace(base, sea="jonswap"),
+    "starboard": lambda base: base.changed(other=Other(position=(8.5, -2.5), heading_degrees=180)),
 }
 # Monitors that steer by their own orders, not by the fixed turn. Each batch of trials gets a new helmsman.
 HELMSMEN: dict[str, Callable[[Trials], Helmsman]] = {"advised": AdvisedHelmsman}
@@ -129,6 +130,8 @@ def _papers_cases(shape: str, seas: Mapping[str, Support], ablations: Iterable[s
     groups += [(name, "waves" if name == "jonswap" else "still") for name in ablations if name != shape]
     for variant, sea in groups:
         for place, name in enumerate(BUILT_IN_SCENARIOS):
+            if variant == "starboard" and name != "clear":
+                continue
             scenario = replace(load_scenario(name), sea=sea, support=seas[sea]).changed(shape=shape)
             scenario = scenario if variant == "base" else ABLATIONS[variant](scenario)
             yield _Case(variant, scenario, (list(seas).index(sea), place))
