@@ -15,6 +15,7 @@ from onspec.errors import OnspecError
 from onspec.reach.forecast.histories import GAP, at_times, refuse_infinite
 from onspec.reach.tube import Tube
 from onspec.reach.widening import CAP, widened
+from onspec.sets.ellipsoids import Ellipsoids
 
 if TYPE_CHECKING:
     from onspec.reach.forecast.forecaster import Forecaster
@@ -139,6 +140,7 @@ class Tracker:
     def _judge(self, rate: float) -> None:
         """Judge the forecasts that have run out."""
         due = self._now - self._ahead[-1] + _NOISE * self._forecaster.step
+        windows = []
         for agent in self._agents.values():
             while agent.waiting and agent.waiting[0][0] <= due:
                 issued, tube = agent.waiting.popleft()
@@ -146,10 +148,19 @@ class Tracker:
                 truth[0] = np.where(np.isnan(truth[0]), tube.centers[0], truth[0])
                 if np.isnan(truth).any():
                     self.unjudged += 1
-                    continue
-                missed = not tube.contains(truth[None])[0]
-                self.judged, self._misses = self.judged + 1, self._misses + missed
-                self._q = widened(self._q, missed, self._forecaster.epsilon, rate)
+                else:
+                    windows.append((tube.centers, tube.shapes, truth))
+        if not windows:
+            return
+        # End to end as one long tube, since each test of sets has a fixed cost.
+        centers, shapes, truths = map(np.concatenate, zip(*windows, strict=True))
+        axes = self._forecaster._setting.axes
+        levels = Ellipsoids.from_shapes(centers, shapes, axes.blocks, axes.angles).run_levels(
+            truths[None, :, None]
+        )
+        for held in (levels <= 1).reshape(len(windows), -1).all(axis=1).tolist():
+            self.judged, self._misses = self.judged + 1, self._misses + (not held)
+            self._q = widened(self._q, not held, self._forecaster.epsilon, rate)
 
     def _forget(self) -> None:
         oldest = self._now - self._memory
