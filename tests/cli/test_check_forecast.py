@@ -58,5 +58,21 @@ def test_what_has_no_forecast_is_unknown_and_no_warning(check):
 
 def test_what_cannot_be_replayed_names_the_cause(check, command):
     assert "no deadline" in check("always (x > 1 -> eventually y > 1)", float, "--forecast", "f.json").err
-    assert "forecaster" in command("check", "x < 1", "f.json").err
+    assert "--forecast f.json" in command("check", "x < 1", "f.json").err
     assert "applies to a log" in command("check", "x < 1", "f.json", "--forecast", "f.json").err
+
+
+@pytest.mark.parametrize("by_time", [False, True])
+def test_each_track_of_a_table_is_replayed_by_itself(by_time, check, command, tmp_path):
+    rows = [
+        (track, round(2 * track + 0.4 * k, 1), 0.4 * k * (track != 1))
+        for track in (0, 1, 2)
+        for k in range(20)
+    ]
+    lines = [f"{track},{time},{x},0" for track, time, x in sorted(rows, key=lambda row: row[by_time])]
+    (tmp_path / "tracks.csv").write_text("\n".join(["track,time,x,y", *lines]))
+    found = command("check", "always x < 7", "tracks.csv", "--forecast", "f.json", "--json").json["forecast"]
+    assert [(one["part"], one["lead"] >= 2) for one in found["violations"]] == [
+        ("track 0", True),
+        ("track 2", True),
+    ]

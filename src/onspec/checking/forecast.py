@@ -125,7 +125,8 @@ def _replay(trace: LogTrace, monitor: ForecastMonitor, plain: OnlineMonitor) -> 
         told = [*monitor.update(time, sample), *monitor.pending()]
         current = [one for one in told if one.predicted or one.time == time]
         is_clear = all(one.status == "satisfied" for one in current)
-        bounds.append((min(one.lower for one in current), min(one.upper for one in current), is_clear))
+        least = min(monitor._bounds[0, -1], *(one.lower for one in current if one.predicted), math.inf)
+        bounds.append((least, min(one.upper for one in current), is_clear))
     known = {one.time: float(times[-1]) for one in plain.finish() if one.status == "violated"} | known
 
     lower, upper, clear = np.array(bounds).T

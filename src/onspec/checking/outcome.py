@@ -96,12 +96,15 @@ def check_tubes(
 ) -> Checked:
     """`paths` has each agent's file; a tube without an agent stands under the empty name."""
     from onspec.reach import load_tube
+    from onspec.reach.forecast.storage import FORMAT as FORECASTER_FORMAT
 
     for agent, path in paths.items():
         if os.path.exists(path) and not is_tube(path):  # noqa: PTH110
             raise OnspecError(
                 f"{path}: is not a tube. To check it as a trace, give it alone, without {agent}=."
             )
+        if os.path.exists(path) and stored_format(path) == FORECASTER_FORMAT:  # noqa: PTH110
+            raise OnspecError(f"{path}: is a forecaster, not a tube. Check a log with --forecast {path}.")
     tubes = {agent: load_tube(path) for agent, path in paths.items()}
     judge = partial(spec.check, tubes.get("", tubes), parameters=parameters)
     verdict = judge(end=end)

@@ -27,6 +27,7 @@ _FRAMES = ("frame", "frame_number", "frame_no", "frame_index")
 _INSTANCE = re.compile(
     r"(?i:(.*[_. ])?(inst|instance|id|idx|index|core|imu|sensor|device|robot|agent|vehicle|drone|body))|I|C"
 )
+_RUN = re.compile(r"(?i)(run|trial|episode|track)([_ ]?id)?")
 _MOST_INSTANCES = 64
 _ENTRY = re.compile(r"(.+)\[(\d+)\]")
 _GIVEN = "\0given "  # before a signal's name: whether its cell is filled
@@ -34,6 +35,16 @@ _GIVEN = "\0given "  # before a signal's name: whether its cell is filled
 
 class NoTimeError(OnspecError):
     """A table has no column for the time, and no rate is given."""
+
+
+def _may_tell_apart(column: str) -> bool:
+    return bool(_INSTANCE.fullmatch(column) or _RUN.fullmatch(column))
+
+
+def _share_times(seconds: Floats, ids: pl.Series) -> bool:
+    """Whether the time often fails to advance where the id changes, and never where it does not."""
+    changes, stalls = (ids != ids.shift()).to_numpy()[1:].astype(bool), np.diff(seconds) <= 0
+    return bool(3 * stalls[changes].sum() > changes.sum() and not stalls[~changes].any())
 
 
 class TableSource:
@@ -47,7 +58,7 @@ class TableSource:
         self._time = self._find_time()
         only = None
         if wanted is not None:
-            only = [*filter(None, [self._time, self._frame]), *filter(_INSTANCE.fullmatch, self._table.names)]
+            only = [*filter(None, [self._time, self._frame]), *filter(_may_tell_apart, self._table.names)]
             for signal, column in ((name, one) for name, columns in wanted.items() for one in columns):
                 with suppress(OnspecError):  # said when the signal is asked for
                     only += self._columns(signal, column)
@@ -211,7 +222,7 @@ class TableSource:
 
     def _instances(self, rows: Ints, read: set[str]) -> list[tuple[str, Ints]]:
         """The rows of each of several things that take turns in the same columns."""
-        for column in filter(_INSTANCE.fullmatch, self._table.names):
+        for column in filter(_may_tell_apart, self._table.names):
             if column in read or column == self._time or self._table.cells(column).dtype.is_nested():
                 continue
             ids = self._table.texts(column).gather(rows)
@@ -222,7 +233,10 @@ class TableSource:
                 len(rows) - len(kinds)
             )
             is_few = 1 < len(kinds) <= min(_MOST_INSTANCES, len(rows) / 2)
-            if is_few and turns >= max(2 * len(kinds), len(rows) / 12) and in_turn and not is_measured:
+            are_apart = is_few and turns >= max(2 * len(kinds), len(rows) / 12) and in_turn
+            if _RUN.fullmatch(column):  # runs that follow each other on one clock are one log
+                are_apart = 1 < len(kinds) <= len(rows) / 2 and _share_times(self._seconds[rows], ids)
+            if are_apart and not is_measured:
                 notice(
                     f"{self._path}: column {column} tells {len(kinds)} instances apart "
                     f"({listed(list(kinds), 6)}). Each is judged by itself."
