@@ -158,7 +158,7 @@ class Tracker:
         levels = Ellipsoids.from_shapes(centers, shapes, axes.blocks, axes.angles).run_levels(
             truths[None, :, None]
         )
-        for held in (levels <= 1).reshape(len(windows), -1).all(axis=1).tolist():
+        for held in map(all, (levels <= 1).reshape(len(windows), -1).tolist()):
             self.judged, self._misses = self.judged + 1, self._misses + (not held)
             self._q = widened(self._q, not held, self._forecaster.epsilon, rate)
 
