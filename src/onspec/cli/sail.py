@@ -42,29 +42,34 @@ def sail(
     """Sail simulated traffic situations, steering by the advice."""
     from onspec.files.atomic import check_outputs
     from onspec.maritime.review import sail as sailing
+    from onspec.maritime.review.judging.duties import load_duties
     from onspec.maritime.review.situations import load_situations
-    from onspec.maritime.review.track_table import write_tracks
+    from onspec.maritime.review.track_table import own_findings, write_tracks
     from onspec.maritime.traffic.run import bank_and_rules
     from onspec.views.sail import Logbook
 
     check_outputs({"tracks": output, "report": report}, [*sources, keep_out, tubes, rules])
     conditions = sailing.Conditions(targets, noise, late, not no_advice, keep_out, seed)
     situations, (bank, chosen) = list(load_situations(sources)), bank_and_rules(tubes, rules)
-    logbook = Logbook(conditions, chosen, animated=report is not None)
+    logbook, duties = Logbook(conditions, chosen, animated=report is not None), load_duties()
     with progress("Sailing", len(situations)) as advance:
         for situation in situations:
-            logbook.enter(sailing.sail(situation, bank, chosen, conditions))
+            run = sailing.sail(situation, bank, chosen, conditions)
+            logbook.enter(run, own_findings(run, chosen, duties))
             advance(1)
 
-    if as_json:
-        print_json(logbook.to_json())
-    else:
-        say(logbook.headline())
-        say()
-        print_table(logbook.HEADER, logbook.table())
-        say()
-        say(logbook.conditions())
-    if output:
-        write_tracks(output, logbook.runs)
-    if report:
-        logbook.write_report(report)
+    try:
+        if output:
+            write_tracks(output, logbook.runs)
+        if report:
+            logbook.write_report(report)
+    finally:
+        if as_json:
+            print_json(logbook.to_json())
+        else:
+            say(logbook.headline())
+            say()
+            print_table(logbook.HEADER, logbook.table())
+            say()
+            for sentence in (*logbook.breaches(), logbook.conditions()):
+                say(sentence)

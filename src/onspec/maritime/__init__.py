@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from onspec.maritime.learning.default_bank import default_bank
     from onspec.maritime.learning.learn import learn
     from onspec.maritime.review.audit import audit
+    from onspec.maritime.review.judging.judge import judge
     from onspec.maritime.rules.bank import TubeBank
     from onspec.maritime.rules.monitor import EncounterMonitor
     from onspec.maritime.rules.rules import Rules
@@ -27,6 +28,7 @@ else:
             "rules.monitor": ("EncounterMonitor",),
             "rules.rules": ("Rules",),
             "review.audit": ("audit",),
+            "review.judging.judge": ("judge",),
             "learning.behaviour": ("recent_behaviour",),
             "learning.default_bank": ("default_bank",),
             "learning.learn": ("learn",),
@@ -45,6 +47,7 @@ __all__ = [
     "calibrate",
     "default_bank",
     "identify",
+    "judge",
     "learn",
     "recent_behaviour",
     "replay",

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from onspec.maritime.advice.advice import Advice
+from onspec.maritime.review.judging.findings import Finding, verdict_of
 from onspec.maritime.review.sail import STEP, Conditions, Run
 from onspec.maritime.rules.rules import NAUTICAL_MILE, Rules
 
@@ -18,7 +19,16 @@ _TARGETS = {"hold": "keep to their routes", "manoeuvre": "turn at random", "advi
 class Logbook:
     """Keeps of each run what is shown, since its advices would fill the memory."""
 
-    HEADER = ("situation", "least distance", "arrived", "detour", "delay", "alterations", "no safe option")
+    HEADER = (
+        "situation",
+        "least distance",
+        "arrived",
+        "detour",
+        "delay",
+        "alterations",
+        "no safe option",
+        "verdict",
+    )
 
     def __init__(self, conditions: Conditions, rules: Rules, animated: bool) -> None:
         self._conditions, self._limit, self._animated = conditions, rules.cpa_limit, animated
@@ -26,8 +36,10 @@ class Logbook:
         self._films: list[dict[str, Any]] = []
         self.runs: list[Run] = []
 
-    def enter(self, run: Run) -> None:
-        self._figures.append(run.to_json())
+    def enter(self, run: Run, findings: list[tuple[str, Finding]]) -> None:
+        unmet = [{"other": other, **one._asdict()} for other, one in findings if one.status != "satisfied"]
+        verdict = verdict_of([finding for _, finding in findings])
+        self._figures.append(run.to_json() | {"verdict": verdict, "findings": unmet})
         self._films += [_film(run)] if self._animated else []
         self.runs.append(replace(run, advices=()))
 
@@ -59,8 +71,18 @@ class Logbook:
                 f"{run['delay'] / 60:.1f} min",
                 str(run["alterations"]),
                 f"{run['no_safe_option']:.0f} s" if run["no_safe_option"] else "-",
+                run["verdict"],
             ]
             for run in self._figures
+        ]
+
+    def breaches(self) -> list[str]:
+        return [
+            run["situation"]
+            + ", towards {other}: rule {rule} asks her to {duty}. {evidence}".format_map(found)
+            for run in self._figures
+            for found in run["findings"]
+            if found["status"] == "violated"
         ]
 
     def write_report(self, path: str | os.PathLike[str]) -> None:

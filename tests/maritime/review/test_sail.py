@@ -5,14 +5,21 @@ import numpy as np
 import pytest
 
 from onspec.maritime import Rules, default_bank
+from onspec.maritime.review.judging.duties import load_duties
+from onspec.maritime.review.judging.findings import verdict_of
 from onspec.maritime.review.sail import Conditions, sail
 from onspec.maritime.review.situations import imazu, load_situations
+from onspec.maritime.review.track_table import own_findings
 
 HALF_A_MILE = 926
 
 
 def sailed(situation, **conditions):
     return sail(situation, default_bank(), Rules.open_sea(), Conditions(**conditions))
+
+
+def verdict(run):
+    return verdict_of([finding for _, finding in own_findings(run, Rules.open_sea(), load_duties())])
 
 
 def test_the_built_in_cases_are_the_published_ones(recordings):
@@ -32,11 +39,14 @@ def test_each_imazu_case_is_cleared_and_no_bow_is_crossed_within_a_mile(case):
     assert np.hypot(*(own[-1, 0, :2] - (0, 6 * 1852))) <= 300
     assert abs(seen).min() > HALF_A_MILE
     assert not ((ahead > 0) & (ahead < 1852)).any()
+    assert verdict(run) == ("undecided" if case == 13 else "complied")  # there she stands on for two at once
     assert run.to_json()["least_distance"] == pytest.approx(abs(seen).min(), rel=0.01)
 
 
-def test_without_advice_the_ships_collide():
-    figures = sailed(imazu(2), advised=False).to_json()
+@pytest.mark.parametrize("case", [1, 2, 3, 4])
+def test_without_advice_the_ships_collide_and_she_is_in_breach(case):
+    figures = (run := sailed(imazu(case), advised=False)).to_json()
+    assert verdict(run) == "breached"
     assert figures["least_distance"] < 1
     assert (figures["alterations"], round(figures["detour"])) == (0, 0)
 

@@ -80,7 +80,6 @@ class Run:
             "delay": max(float(STEP * len(self.orders) + left / own.speeds[-2] - _duration(own)), 0.0),
             "alterations": self.alterations,
             "no_safe_option": STEP * sum(advice.status == "no_safe_option" for advice in self.advices),
-            "verdict": None,
         }
 
 

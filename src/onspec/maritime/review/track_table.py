@@ -1,4 +1,4 @@
-"""Simulated runs as an AIS table, which `replay` and `judge` read."""
+"""Simulated runs as AIS reports: a table that `replay` and `judge` read, and the verdict on the own ship."""
 
 import os
 from collections.abc import Sequence
@@ -8,8 +8,13 @@ import polars as pl
 
 from onspec.files.atomic import write_atomically
 from onspec.maritime.feeds.geodesy import displaced
-from onspec.maritime.feeds.reports import KNOT
+from onspec.maritime.feeds.reports import KNOT, Reports
+from onspec.maritime.review.judging.duties import Obligation
+from onspec.maritime.review.judging.findings import Finding
+from onspec.maritime.review.judging.judge import rulings
 from onspec.maritime.review.sail import STEP, Run
+from onspec.maritime.review.tracks import Tracks
+from onspec.maritime.rules.rules import Rules
 
 _DAYS_APART, _IDS_APART = 10, 10_000
 
@@ -35,3 +40,16 @@ def write_tracks(path: str | os.PathLike[str], runs: Sequence[Run]) -> None:
     write_atomically(
         path, pl.concat(tables).sort("time", "mmsi").write_csv(datetime_format="%Y-%m-%dT%H:%M:%SZ")
     )
+
+
+def own_findings(run: Run, rules: Rules, duties: Sequence[Obligation]) -> list[tuple[str, Finding]]:
+    """The judge's findings on the own ship, each with the target's name. Times count from midnight."""
+    x, y, psi, vx, vy = run.states.reshape(-1, 5).T
+    step, ship = np.indices(run.states.shape[:2]).reshape(2, -1)
+    (lat, lon), voyages = displaced(*run.situation.origin, x, y), run.situation.voyages
+    radius = np.array([voyage.radius for voyage in voyages])[ship]
+    reports = Reports.of(
+        time=step * STEP, vessel=ship, lat=lat, lon=lon, speed=np.hypot(vx, vy), course=psi, radius=radius
+    )
+    judged = rulings(Tracks.of([reports]), rules, duties, {0})
+    return [(voyages[ruling.other].name, finding) for ruling in judged for finding in ruling.findings]

@@ -26,6 +26,11 @@ DOUBT = math.radians(5)
 
 # AIS navigation status.
 _NOT_UNDER_COMMAND, _RESTRICTED, _DEEP_DRAUGHT, _FISHING, SAILING, NO_STATUS = 2, 3, 4, 7, 8, 15
+PRIVILEGED = (
+    _NOT_UNDER_COMMAND,
+    _RESTRICTED,
+    _FISHING,
+)  # others keep clear of these even when they are stopped
 _POWER_RANK, _SAIL_RANK, _FISHING_RANK, _HAMPERED_RANK = range(4)
 
 # What `decide` reads, and what it writes.
