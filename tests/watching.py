@@ -81,12 +81,6 @@ class Running:
         assert event is None, self.process.stderr.read()
         return None
 
-    def so_far(self):
-        """The events that have come, without waiting for more."""
-        while not self._lines.empty() and (line := self._lines.get()):
-            self.events.append(json.loads(line))
-        return self.events
-
     def write(self, text):
         self.process.stdin.write(text)
         self.process.stdin.flush()

@@ -11,14 +11,14 @@ import signal
 import socket
 import struct
 import subprocess
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
 import httpx
 import pytest
 from ships import START, timed_lines
-from watching import CROSSING, OWN, PATIENCE, encounters, running, wait_until
+from watching import CROSSING, FAR, OWN, PATIENCE, encounters, running, wait_until
 
 from onspec.maritime.feeds.readers import read_traffic
 from onspec.maritime.traffic.replay import replay
@@ -151,6 +151,54 @@ def test_the_targets_of_a_boats_nmea_2000_bus_come_out_of_the_server(recordings,
     assert len(traffic.ledger.names) > 20
     assert encounters(replay(trip).encounters) == encounters(watch.events)
     assert token() not in trip.read_text() + json.dumps(watch.events)
+
+
+def notification(path):
+    """As the server shows it."""
+    return ask(f"v1/api/vessels/self/notifications/{path}").get("value", {"state": None})
+
+
+@needs_server
+def test_a_collision_raises_an_alarm_on_the_server_and_clears_it_across_a_restart(tmp_path, monkeypatch):
+    path, trip = f"navigation/closestApproach/urn:mrn:imo:mmsi:{CROSSING.mmsi}", tmp_path / "trip"
+    monkeypatch.setenv("SIGNALK_TOKEN", token())
+
+    def has_come(at):
+        return f"T{datetime.fromtimestamp(START + at, UTC):%H:%M:%S}" in trip.read_text()
+
+    def sail(wire, start, stop):
+        wait_until(lambda: wire.sendall(nmea_2000([], [start])) or has_come(start))  # it may be connecting
+        wire.sendall(nmea_2000([CROSSING], range(start, stop + 1)))
+        wait_until(lambda: has_come(stop))
+
+    def sounds(state):
+        return (found := notification(path))["state"] == state and "sound" in found["method"]
+
+    with ExitStack() as stack:
+        with signalk(tmp_path / "server") as wire:
+            wire.sendall(nmea_2000([FAR], [0]))
+            wait_until(lambda: ask(f"v1/api/vessels/urn:mrn:imo:mmsi:{FAR.mmsi}"))
+            flags = "--notify", f"udp://127.0.0.1:{DELTAS}", "--record", trip
+            watch = stack.enter_context(running(f"ws://127.0.0.1:{WEB}", *flags))
+            sail(wire, 0, 200)
+            wait_until(lambda: sounds("warn"))
+            assert ask(f"v2/api/notifications/{notification(path)['id']}/acknowledge", "POST")
+            wait_until(lambda: not sounds("warn"))
+            sail(wire, 201, 330)
+            wait_until(lambda: sounds("alarm"))
+            assert "we give way" in notification(path)["message"]
+        watch.until("link_lost")
+        with signalk(tmp_path / "server") as wire:
+            wait_until(lambda: notification("onspec/link_lost")["state"] == "alarm")
+            wait_until(lambda: notification(path)["state"] == "alarm")
+            sail(wire, 331, 700)
+            wait_until(lambda: notification(path)["state"] == "normal")
+            assert watch.stop(signal.SIGTERM) == 0
+            wait_until(
+                lambda: {n["value"]["state"] for n in ask("v2/api/notifications").values()} == {"normal"}
+            )
+    assert [event["outcome"] for event in watch.events if event["event"] == "end"] == ["passed"]
+    assert str(FAR.mmsi) not in trip.read_text()  # whose position only the server's cache had
 
 
 @pytest.mark.skipif(not GPSD, reason="gpsd is not installed")

@@ -34,6 +34,10 @@ def watch(
         Path | None, typer.Option(metavar="FILE", help="Add the feed to this recording, for onspec replay.")
     ] = None,
     rotate: Annotated[bool, typer.Option("--rotate", help="Record each day (UTC) in its own file.")] = False,
+    notify: Annotated[
+        str | None,
+        typer.Option(metavar="udp://HOST:PORT", help="Send alerts and faults to a Signal K server."),
+    ] = None,
     web: Annotated[bool, typer.Option("--web", help="Serve a page with a plan view.")] = False,
     web_host: Annotated[
         str | None,
@@ -65,14 +69,17 @@ def watch(
         from onspec.cli.watch_loop import Loop, warm_up
         from onspec.maritime.feeds.live.recording import Recorder
         from onspec.maritime.feeds.live.sources import choose_sources
+        from onspec.maritime.traffic.live.notifier import Notifier
         from onspec.maritime.traffic.live.pilot import Pilot, parse_orders
         from onspec.maritime.traffic.live.watch import Watch
         from onspec.maritime.traffic.own_ship import parse_own
         from onspec.maritime.traffic.run import bank_and_rules
+        from onspec.views.live.notifications import Bulletin
 
         unopened, page, address = choose_sources(sources, speed, baud), None, None
         if rotate and not record:
             raise OnspecError("--rotate is for a recording. Give --record FILE too.")
+        notifier = stack.enter_context(closing(Notifier(notify))) if notify is not None else None
         if web or web_host or web_port is not None:
             try:
                 from onspec.views.live.server import Page, serve
@@ -91,6 +98,7 @@ def watch(
             watcher.recorder = stack.enter_context(closing(Recorder(record, rotate, sources)))
         stop.at_once = False
         loop = Loop(watcher, pilot, opened, page, address, as_json, local_states=tubes is not None)
+        loop.bulletin = Bulletin(watcher, notifier) if notifier else None
         loop.run(lambda: stop.wanted)
 
 

@@ -20,6 +20,7 @@ from onspec.maritime.traffic.live.watch import Told, Watch, rehearsed
 from onspec.maritime.traffic.run import check_tubes_suit
 from onspec.views.coverage_text import coverage_notes
 from onspec.views.live import terminal, words
+from onspec.views.live.notifications import Bulletin
 from onspec.views.live.picture import Painter
 
 if TYPE_CHECKING:
@@ -57,6 +58,7 @@ class Loop:
         self._out, self._err = Outlet(sys.stdout, _MOST_WAITING), Outlet(sys.stderr, _MOST_WAITING)
         self._painter = Painter(watch, f"{source.name}, page at {address}" if address else source.name, pilot)
         self._paint_at, self._dropped = 0.0, 0
+        self.bulletin: Bulletin | None = None
         self._coverage_at = time.monotonic() + _COVERAGE_EVERY
 
     def run(self, stopped: Callable[[], bool]) -> None:
@@ -83,6 +85,8 @@ class Loop:
         events = self._watch.take(arrival)
         check_tubes_suit(self._watch.planar, self._local_states)
         self._tell(events)
+        if self.bulletin:
+            self._tell(self.bulletin.update(events))
         if self._pilot:  # only now, so that no alarm waits for a search
             self._tell(self._pilot.update())
         if self._as_json and time.monotonic() >= self._coverage_at:

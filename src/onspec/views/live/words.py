@@ -11,6 +11,8 @@ from onspec.views.replay_text import span
 
 _EVENTS = {
     "link_lost": "No data",
+    "notify_lost": "Notifications cannot be sent",
+    "notify_back": "Notifications are sent again",
     "source_lost": "A source gives no data",
     "source_back": "Every source gives data again",
     "hull_doubted": "A hull's size is not believed",

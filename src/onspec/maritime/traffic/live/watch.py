@@ -79,7 +79,7 @@ class Watch:
                 self.recorder.write(lines)
             reports = self.feed.read(lines)
             if arrival.lines and (len(reports) or self._reported):
-                told += self._fault("link_lost", None)
+                told += self.set_fault("link_lost", None)
             told += self._monitor(reports)
         return told + self._run_on() + self._check(arrival)
 
@@ -104,7 +104,7 @@ class Watch:
         self._has_fixes = self._has_fixes or bool(reports.own.any())
         if not reports.own.all():
             self._refusals.note_target()
-        told = self._fault("own_lost", None) if self._has_fixes else []
+        told = self.set_fault("own_lost", None) if self._has_fixes else []
         events = self.monitor.feed(reports)
         # Reports alone bring feed_lost only by leaping ahead; a real silence is noticed as it passes.
         if jumped := any(event.event in ("clock_step", "feed_lost") for event in events):
@@ -134,34 +134,35 @@ class Watch:
         # An own ship's fixes come every second or two, whereas AIS alone may pause for long.
         patience = max(_LEAST_SILENCE, rules.step if self._has_fixes else rules.t_end)
         if arrival.failure:
-            told += self._fault("link_lost", arrival.failure)
+            told += self.set_fault("link_lost", arrival.failure)
         elif received - self._heard_at > patience:
-            told += self._fault("link_lost", "nothing is arriving")
+            told += self.set_fault("link_lost", "nothing is arriving")
         elif not self._reported and received - self._started_at > patience:
-            told += self._fault("link_lost", "what arrives holds no usable position")
+            told += self.set_fault("link_lost", "what arrives holds no usable position")
 
         if arrival.missing and arrival.missing != self.faults.get("source_lost"):
             self.faults.pop("source_lost", None)  # so that it is told anew
-        told += self._fault("source_lost", arrival.missing)
+        told += self.set_fault("source_lost", arrival.missing)
 
         if self.monitor.own is None and self.feed.own_unplaced:
-            told += self._fault("own_lost", "its receiver has no fix (on shore, give --own all)")
+            told += self.set_fault("own_lost", "its receiver has no fix (on shore, give --own all)")
 
         self._stuck, why = received - self._clock_moved_at > patience, None
         if self._stuck:
             why = "it stands still or has gone back"
         elif received - self._jumped_at <= self._memory:
             why = "it jumped, and targets heard before that are missing until they report again"
-        told += self._fault("clock_lost", why)
+        told += self.set_fault("clock_lost", why)
 
         self._dropped_at = received if arrival.dropped else self._dropped_at
         why = self._refusals.reason(self.feed.ledger, arrival.lines, received)
         if received - self._dropped_at <= patience:
             why = "they come faster than they can be read"
-        told += self._fault("lines_lost", why)
-        return told + self._fault("recording_lost", self.recorder.failure if self.recorder else None)
+        told += self.set_fault("lines_lost", why)
+        return told + self.set_fault("recording_lost", self.recorder.failure if self.recorder else None)
 
-    def _fault(self, name: str, reason: str | None) -> list[Told]:
+    def set_fault(self, name: str, reason: str | None) -> list[Told]:
+        """Begin a fault, or end it if there is no reason. Gives the event, if that is a change."""
         if (reason is not None) == (name in self.faults):
             return []
         if reason is None:
