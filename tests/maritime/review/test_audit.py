@@ -131,3 +131,19 @@ def test_neither_workers_nor_the_cutting_of_the_recording_change_a_figure(tmp_pa
 def test_what_cannot_be_audited_is_refused(tmp_path, options, message):
     with pytest.raises(OnspecError, match=message):
         of_ships(tmp_path, [Ship(1, north=900)], 30, **options())
+
+
+def test_the_levels_and_a_plotter_are_scored_as_worked_out_by_hand(tmp_path):
+    """Three ships pass at 20, 140 and 700 m, 500 s on. A fourth heads for us, and turns away in time."""
+    ships = [Ship(n, east=east, north=5000, course=180) for n, east in ((1, 20), (2, -140), (3, 700))]
+    ships.append(Ship(4, north=3000, course=180, turns=((200, 90, 5),)))
+    figures = of_ships(tmp_path, ships, 620)
+    caution, warning, alarm = (figures["levels"][name] for name in ("caution", "warning", "alarm"))
+    assert [level["passes"] for level in (caution, warning, alarm)] == [4, 2, 1]
+    assert [level["recall"] for level in (caution, warning, alarm)] == [1, 1, 1]
+    assert (warning["precision"], alarm["precision"]) == pytest.approx((2 / 3, 1 / 2))
+    assert alarm["alerts_per_hour"] * figures["hours_under_way"] == pytest.approx(2)
+    assert 130 <= alarm["lead_time"] <= 150
+    assert (warning["plotter"]["recall"], alarm["plotter"]["recall"]) == (1, 1)
+    assert alarm["plotter"]["cpa"] < 140 <= warning["plotter"]["cpa"] < 700
+    assert alarm["plotter"]["precision"] == pytest.approx(1 / 2)
