@@ -17,6 +17,7 @@ from pathlib import Path
 
 import httpx
 import pytest
+from ship_cases import replayed
 from ships import START, timed_lines
 from watching import CROSSING, FAR, OWN, PATIENCE, encounters, running, wait_until
 
@@ -149,7 +150,7 @@ def test_the_targets_of_a_boats_nmea_2000_bus_come_out_of_the_server(recordings,
     assert len(heard) > 0.99 * len(placed)
     assert traffic.ledger.own_fixes > 590
     assert len(traffic.ledger.names) > 20
-    assert encounters(replay(trip).encounters) == encounters(watch.events)
+    assert encounters(replayed(trip)["encounters"]) == encounters(watch.events) != []
     assert token() not in trip.read_text() + json.dumps(watch.events)
 
 
