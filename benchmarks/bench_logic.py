@@ -1,6 +1,10 @@
 """Robustness over a long trace and one online update, beside SENTIL and RTAMT; a stream's memory."""
 
+import json
 import mmap
+import subprocess
+import sys
+import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -9,7 +13,7 @@ from unittest.mock import patch
 import numpy as np
 import rtamt
 import sentil
-from harness import compare, duration, in_turn, seconds
+from harness import compare, duration, in_turn, seconds, within
 
 import onspec
 
@@ -22,6 +26,11 @@ FORMULAS = {
 WINDOWS = (10, 100, 1_000, 10_000, 100_000)
 LONGEST_UNTIL = 1_000  # SENTIL's time for `until` grows with the window: seconds here, minutes beyond
 MEMORY = Path("/proc/self/statm")  # resident now; the peak would hide growth under that of compiling
+PEAK_OF_CHECK = """
+import atexit, runpy, sys
+atexit.register(lambda: print(open("/proc/self/status").read(), file=sys.stderr))
+runpy.run_module("onspec", run_name="__main__")
+"""
 
 TIMES = np.arange(SAMPLES, dtype=float)
 SIGNALS = dict(zip("xy", np.random.default_rng(0).normal(size=(2, SAMPLES)), strict=True))
@@ -48,11 +57,31 @@ def whole_traces() -> None:
                 continue
             theirs = partial(sentil.Formula.parse(text).robustness_signal, trace)
             assert_same(ours(), theirs())
+            is_nested = name == "nested response"
             rounds = 1 if "until" in text and window > 10 else 7
             times = in_turn(ours, partial(on_one_core, ours), theirs, rounds=rounds)
             our_time, alone, their_time = (time / SAMPLES for time in times)
             compare(work, our_time, "SENTIL", their_time, goal=2)
-            print(f"  on one core, as SENTIL is: {duration(alone)}; {their_time / alone:.2f}×")
+            compare("  on one core, as SENTIL is", alone, "SENTIL", their_time, goal=2 if is_nested else None)
+
+
+def short_traces(count: int = 100, calls: int = 200) -> None:
+    """Both start from arrays, and end with a value for each sample."""
+    signals, times = {name: values[:count].copy() for name, values in SIGNALS.items()}, TIMES[:count].copy()
+    for name, pattern in FORMULAS.items():
+        spec, peer = onspec.parse(pattern.format(10)), sentil.Formula.parse(pattern.format(10))
+        ours, trace = partial(spec.evaluate, signals, times=times, end="cut"), sentil.Trace(times, signals)
+
+        def theirs(peer=peer):
+            return peer.robustness_signal(sentil.Trace(times, signals))
+
+        assert_same(ours(), theirs())
+        works = ours, theirs, partial(peer.robustness_signal, trace)
+        our_time, their_time, built = np.min(
+            [[seconds(w, 2, calls) for w in works] for _ in range(20)], axis=0
+        )
+        within(f"evaluate on {count} samples, {name}", our_time, "SENTIL", their_time, 1)
+        within("  with SENTIL's trace built beforehand", our_time, "SENTIL", built, 1)
 
 
 def beside_rtamt(count: int = 20_000) -> None:
@@ -83,9 +112,20 @@ def updates(count: int = 20_000) -> None:
     past = "historically[0,100] ((x > 0.5) implies once[0,100] (y > 0.5))"
     ours, theirs = onspec.parse(past).monitor(end="cut"), sentil.OnlineMonitor(past)
     assert all(ours.update(*sample)[0].lower == theirs.update(*sample).value for sample in samples)
-    our_time = seconds(partial(feed, partial(onspec.parse(past).monitor, end="cut")), repeats=3)
-    their_time = seconds(partial(feed, partial(sentil.OnlineMonitor, past)), repeats=3)
-    compare("one online update, past response, window 100", our_time / count, "SENTIL", their_time / count)
+    new_monitor = partial(onspec.parse(past).monitor, end="cut")
+    signals = {name: values[:count] for name, values in SIGNALS.items()}
+    peer = sentil.OnlineMonitor(past)
+    assert new_monitor().update_many(TIMES[:count], signals).lower.tolist() == [
+        peer.update(*sample).value for sample in samples
+    ]
+    times = in_turn(
+        partial(feed, new_monitor),
+        lambda: new_monitor().update_many(TIMES[:count], signals),
+        partial(feed, partial(sentil.OnlineMonitor, past)),
+    )
+    one, many, their_time = (time / count for time in times)
+    within("one online update, past response, window 100", one, "SENTIL", their_time, 4)
+    within("update_many, a sample", many, "SENTIL", their_time, 1)
     for window in (100, 10_000):
         spec = onspec.parse(FORMULAS["nested response"].format(window))
         late, early = (seconds(partial(feed, partial(spec.monitor, early=e)), 1) for e in (False, True))
@@ -108,9 +148,29 @@ def memory_of_a_stream() -> None:
     )
 
 
+def memory_of_many_clauses(clauses: int = 100, rows: int = 200_000) -> None:
+    """The whole command, reading the table and explaining its verdict."""
+    x, y = (values[:rows].round(6) for values in SIGNALS.values())
+    text = " and ".join(f"always (x + {k / 100} * y < {9 + k} or y > {k})" for k in range(clauses))
+    expected = min(np.maximum(9 + k - x - k / 100 * y, y - k).min() for k in range(clauses))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "log.csv")
+        np.savetxt(path, np.column_stack([TIMES[:rows], x, y]), "%.6f", ",", header="t,x,y", comments="")
+        command = [sys.executable, "-c", PEAK_OF_CHECK, "check", text, path, "--json"]
+        for _ in range(2):  # the first run may have to compile
+            done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert abs(json.loads(done.stdout)["lower"] - expected) < 1e-9
+    peak = int(done.stderr.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    print(
+        f"check of {clauses} clauses on {rows:,} rows: {peak:.0f} MB (goal 500: {'met' if peak < 500 else 'MISSED'})"
+    )
+
+
 if __name__ == "__main__":
     whole_traces()
+    short_traces()
     beside_rtamt()
     updates()
     if MEMORY.exists():
         memory_of_a_stream()
+        memory_of_many_clauses()

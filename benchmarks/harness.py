@@ -33,3 +33,13 @@ def compare(work: str, ours: float, baseline: str, theirs: float, goal: float | 
     verdict = "" if goal is None else f" (goal {goal:,g}×: {'met' if ratio >= goal else 'MISSED'})"
     figure = f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.2f}"
     print(f"{work}: {duration(ours)}; {baseline}: {duration(theirs)}; {figure}×{verdict}", flush=True)
+
+
+def within(work: str, ours: float, baseline: str, theirs: float, most: float) -> None:
+    """Print how many times as long as the baseline onspec took."""
+    verdict = "met" if ours <= most * theirs else "MISSED"
+    print(
+        f"{work}: {duration(ours)}; {baseline}: {duration(theirs)}; "
+        f"{ours / theirs:.2f} times as long (goal {most:g}: {verdict})",
+        flush=True,
+    )
