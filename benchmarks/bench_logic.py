@@ -161,9 +161,8 @@ def memory_of_many_clauses(clauses: int = 100, rows: int = 200_000) -> None:
             done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert abs(json.loads(done.stdout)["lower"] - expected) < 1e-9
     peak = int(done.stderr.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
-    print(
-        f"check of {clauses} clauses on {rows:,} rows: {peak:.0f} MB (goal 500: {'met' if peak < 500 else 'MISSED'})"
-    )
+    verdict = "met" if peak < 500 else "MISSED"
+    print(f"check of {clauses} clauses on {rows:,} rows: {peak:.0f} MB (goal 500: {verdict})")
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ NORMALS = np.column_stack([np.cos(TURN), np.sin(TURN)])
 
 
 def distances(offsets, shapes):
-    """Least and greatest distance from the origin to each plane ellipse, by its support in many directions."""
+    """Least and greatest distance from the origin to each ellipse, by its support in many directions."""
     along = offsets @ NORMALS.T
     reach = np.sqrt(np.einsum("ni,...ij,nj->...n", NORMALS, shapes, NORMALS))
     return np.maximum((along - reach).max(axis=-1), 0), (along + reach).max(axis=-1)

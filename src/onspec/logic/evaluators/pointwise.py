@@ -110,13 +110,6 @@ def _nonlinear(op: int, low: float, high: float, first: float, last: float) -> I
         return (
             (-INF, INF) if first <= 0 <= last else _hull(low / first, low / last, high / first, high / last)
         )
-    if op == ops.ABSOLUTE:
-        return _magnitude(low, high)
-    if op == ops.SQUARE:
-        low, high = _magnitude(low, high)
-        return low * low, high * high
-    if op == ops.ROOT:
-        return (-INF, INF) if low < 0 else (math.sqrt(low), math.sqrt(high))
     if op == ops.EXPONENTIAL:
         return math.exp(low), math.exp(high)
     if op == ops.LOGARITHM:
@@ -125,8 +118,6 @@ def _nonlinear(op: int, low: float, high: float, first: float, last: float) -> I
         return _direction(low, high, first, last)
     if op == ops.FLAG:
         return INF if low > 0 or high < 0 else -INF, -INF if low == high == 0 else INF
-    if op == ops.WITHIN:
-        return least(most(low, first), last), least(most(high, first), last)
     if op == ops.POWER:
         return _power(low, high, first, last)
     if op == ops.SINE:  # of a WAVE, so within a quarter turn of zero
@@ -171,6 +162,21 @@ def arithmetic(
         for k in range(uint64(start), uint64(stop)):
             low, high = bounds[a, LOWER, k] - bounds[b, UPPER, k], bounds[a, UPPER, k] - bounds[b, LOWER, k]
             bounds[out, LOWER, k], bounds[out, UPPER, k] = defined(low, high)
+    elif op == ops.ABSOLUTE or op == ops.SQUARE:
+        for k in range(uint64(start), uint64(stop)):
+            low, high = _magnitude(bounds[a, LOWER, k], bounds[a, UPPER, k])
+            bounds[out, LOWER, k] = low * low if op == ops.SQUARE else low
+            bounds[out, UPPER, k] = high * high if op == ops.SQUARE else high
+    elif op == ops.ROOT:
+        for k in range(uint64(start), uint64(stop)):
+            low, high = bounds[a, LOWER, k], bounds[a, UPPER, k]
+            bounds[out, LOWER, k] = -INF if low < 0 else math.sqrt(low)
+            bounds[out, UPPER, k] = INF if low < 0 else math.sqrt(high)
+    elif op == ops.WITHIN:
+        for k in range(uint64(start), uint64(stop)):
+            first, last = bounds[b, LOWER, k], bounds[b, UPPER, k]
+            bounds[out, LOWER, k] = least(most(bounds[a, LOWER, k], first), last)
+            bounds[out, UPPER, k] = least(most(bounds[a, UPPER, k], first), last)
     else:
         for k in range(uint64(start), uint64(stop)):
             bounds[out, LOWER, k], bounds[out, UPPER, k] = _nonlinear(

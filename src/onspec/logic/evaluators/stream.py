@@ -3,7 +3,6 @@
 import math
 import struct
 from collections.abc import Mapping, Sequence
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,25 +21,26 @@ from onspec.logic.evaluators.given import (
     refuse_other_units,
     warn_of_short_window,
 )
+from onspec.logic.evaluators.handles import Handle
 from onspec.logic.evaluators.kinds import holds_text
-from onspec.logic.evaluators.news import NEWS, tell, tell_one
+from onspec.logic.evaluators.news import NEWS, PRECISION, REFUSED, ROOM, SEVERAL, tell, tell_one
 from onspec.logic.evaluators.robustness import STATUS_NAMES, STATUSES
 from onspec.logic.evaluators.scoring import names_of
 from onspec.logic.evaluators.sliding import EARLY, ENDED, NOISE, REBUILD, STAMPS, TIME
 from onspec.logic.evaluators.sweep import Sweep
 from onspec.logic.evaluators.trace import BoundedTrace, is_reduction, may_be_read_whole
-from onspec.logic.evaluators.whole import LATEST_TIME
 from onspec.logic.syntax.formula import Formula
 from onspec.logic.syntax.printing import quoted
 from onspec.logic.syntax.tree import Node, names_in, text_sides, walk
 
-_FIRST_CAPACITY = 2_050
+_FIRST_CAPACITY = 8_200  # samples
+_FIRST_ENTRIES = 4_000_000  # of all the rows
 _STEPS_TO_JUDGE = 16  # samples after which a window that is shorter than all their steps gets its warning
 _TYPED_TIMES = (np.float32, np.datetime64, np.timedelta64)  # float() would give the last two in nanoseconds
 _PLAIN_TIMES = frozenset({float, int, np.float64, np.int64})
-_VERDICT = struct.Struct(f"{NEWS}d")
+_ENDINGS = tuple((status, is_final) for status in STATUSES for is_final in (False, True))
 _STATUS_OF = {float(index): status for index, status in enumerate(STATUSES)}
-_read_verdict, _new_tuple = _VERDICT.unpack_from, tuple.__new__
+_read_interval, _new_tuple = struct.Struct("3d").unpack_from, tuple.__new__
 
 
 class OnlineVerdict(NamedTuple):
@@ -82,34 +82,17 @@ class OnlineMonitor:
         Each signal is a number, a pair (lower, upper), a text or an array. Returns, oldest first, the
         verdicts that this sample decided or made final.
         """
-        sweep = self._sweep
-        count = sweep.count
-        if count < self._room and type(time) in _PLAIN_TIMES and -LATEST_TIME < time < LATEST_TIME:
-            pack, pick, code, numbers, told, news, mode = self._shortcut
-            try:
-                pack(news, 0, time, *pick(sample))
-            except (LookupError, TypeError, struct.error):
-                pass
-            else:
-                found = tell_one(
-                    code,
-                    numbers,
-                    sweep.bounds,
-                    sweep.states,
-                    told,
-                    news,
-                    self._output,
-                    count,
-                    self._precision,
-                    mode,
-                )
-                if found >= 0:
-                    sweep.count = count + 1
-                    if found != 1:
-                        return self._listed(found)
-                    time, lower, upper, status, is_final = _read_verdict(news)
-                    return [_new_tuple(OnlineVerdict, (time, lower, upper, _STATUS_OF[status], is_final > 0))]
-        return self._update(time, sample)
+        places, news, address, _ = self._shortcut
+        try:
+            news[0] = time
+            for place, name in places:
+                news[place] = sample[name]
+        except (LookupError, TypeError, ValueError):
+            return self._update(time, sample)
+        answer = tell_one(address) if type(time) in _PLAIN_TIMES else REFUSED
+        if answer < REFUSED:
+            return [_new_tuple(OnlineVerdict, _read_interval(news) + _ENDINGS[answer])]
+        return self._update(time, sample) if answer == REFUSED else self._listed(answer - SEVERAL)
 
     def update_many(self, times: ArrayLike, signals: Any) -> OnlineVerdict:
         """Take samples at `times` (samples,) in seconds; `signals` are as for `Formula.evaluate`.
@@ -142,7 +125,7 @@ class OnlineMonitor:
     def finish(self) -> list[OnlineVerdict]:
         """End the stream. Returns the remaining verdicts, all final and equal to those of `evaluate`."""
         self._judge_steps()
-        self._mode, self._room = self._mode | ENDED, 0
+        self._mode, self._settings[ROOM] = self._mode | ENDED, 0
         return self._listed(self._tell(0, 0, self._told)) if self._sweep.count else []
 
     def __repr__(self) -> str:
@@ -158,7 +141,10 @@ class OnlineMonitor:
     def _compile(self, with_texts: bool) -> None:
         self._inputs = _inputs(self._formula, self._parameters, with_texts)
         program = compile_program([self._formula], self._inputs, self._parameters, settle=True)
-        self._sweep, (self._output,) = Sweep(program, _FIRST_CAPACITY), program.outputs
+        self._sweep, (self._output,) = (
+            Sweep(program, min(_FIRST_CAPACITY, _FIRST_ENTRIES // program.rows + 2)),
+            program.outputs,
+        )
         self._looks_ahead = any(step.op >= ops.NEXT and not step.past for step in program.instructions)
         self._told = np.zeros(0, np.int8)
         self._equip()
@@ -169,16 +155,21 @@ class OnlineMonitor:
             self._compile(with_texts=True)
 
     def _equip(self) -> None:
-        """Size the arrays to the sweep's. Plain numbers take a shortcut while there is `_room`."""
+        """Size the arrays to the sweep's. Plain numbers take a shortcut while there is room."""
         sweep, names = self._sweep, [node._value for node in self._inputs if node._op == "name"]
         self._told = np.concatenate([self._told, np.zeros(sweep.capacity - len(self._told), np.int8)])
         self._news = np.empty((2 * sweep.capacity + len(names), NEWS))  # each verdict is told at most twice
-        self._room = sweep.capacity if self._has_judged_steps else min(sweep.capacity, _STEPS_TO_JUDGE)
-        self._room *= len(names) == len(self._inputs) > 0 and not self._mode & ENDED
-        picked = 2 * names if len(names) == 1 else names  # itemgetter gives a tuple only of two or more
-        pack, pick = struct.Struct(f"{1 + len(picked)}d").pack_into, itemgetter(*picked or [""])
-        arrays = sweep.program.code, sweep.program.numbers, self._told, self._news
-        self._shortcut: tuple[Any, ...] = (pack, pick, *arrays, self._mode | self._early)
+        room = sweep.capacity if self._has_judged_steps else min(sweep.capacity, _STEPS_TO_JUDGE)
+        room *= len(names) == len(self._inputs) > 0 and not self._mode & ENDED
+        self._settings = np.array([room, self._output, self._mode | self._early, self._precision])
+        arrays = sweep.program.code, sweep.program.numbers, sweep.bounds, sweep.states
+        handle = Handle(*arrays, self._told, self._news, self._settings, sweep.filled)
+        self._shortcut: tuple[Any, ...] = (
+            tuple(enumerate(names, 1)),
+            self._news.ravel().data,
+            handle.address,
+            handle,
+        )
 
     def _update(self, time: Any, sample: Any) -> list[OnlineVerdict]:
         seconds, precision = self._next_time(time)
@@ -253,7 +244,7 @@ class OnlineMonitor:
     def _tell(self, added: int, mode: int, told: Any) -> int:
         sweep = self._sweep
         arrays = sweep.program.code, sweep.program.numbers, sweep.bounds, sweep.states
-        known, sweep.count = sweep.count, sweep.count + added
+        known, sweep.count, self._settings[PRECISION] = sweep.count, sweep.count + added, self._precision
         stride = min(added, 1) if mode & EARLY and self._looks_ahead else added
         return tell(
             arrays,
@@ -268,9 +259,11 @@ class OnlineMonitor:
         )
 
     def _listed(self, found: int) -> list[OnlineVerdict]:
+        if not found:
+            return []
         return [
             _new_tuple(OnlineVerdict, (time, lower, upper, _STATUS_OF[status], is_final > 0))
-            for time, lower, upper, status, is_final in (self._news[:found].tolist() if found else ())
+            for time, lower, upper, status, is_final in self._news[:found].tolist()
         ]
 
     def _judge_steps(self) -> None:

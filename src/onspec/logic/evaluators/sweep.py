@@ -22,7 +22,8 @@ class Sweep:
     """
 
     def __init__(self, program: Program, capacity: int) -> None:
-        self.program, self.count, self.head, self.has_head = program, 0, 0, False
+        self.program, self.head, self.has_head = program, 0, False
+        self.filled = np.zeros(1, np.int64)  # the count, where a kernel can raise it
         self.windows = [(row, step) for row, step in program.numbered if step.is_window]
         self.states = np.zeros((program.rows, 5), np.int64)
         self.states[:, WANTED] = np.iinfo(np.int64).max
@@ -30,6 +31,14 @@ class Sweep:
         if self.waiting:
             self.states[program.outputs, WANTED] = 1
         self._allocate(capacity)
+
+    @property
+    def count(self) -> int:
+        return self.filled.item()
+
+    @count.setter
+    def count(self, count: int) -> None:
+        self.filled[0] = count
 
     @property
     def times(self) -> Floats:
