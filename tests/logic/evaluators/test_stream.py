@@ -56,6 +56,24 @@ def test_online_narrows_keeps_its_decisions_and_ends_equal_to_offline(early, mon
         assert [verdict for verdict in heard if verdict.final] == expected[: 1 if is_endless else None], tree
 
 
+def test_plain_numbers_pairs_and_many_at_once_tell_the_same(monkeypatch):
+    monkeypatch.setattr(stream, "_FIRST_CAPACITY", 6)
+    rng = np.random.default_rng(21)
+    for tree, _ in monitorable(rng, 80, endless=0.3):
+        spec, (times, bands) = parse(generated.text(tree)), generated.trace(rng, 50)
+        signals = {name: lower for name, (lower, _) in bands.items()}
+        plain, paired, many = (spec.monitor() for _ in range(3))
+        heard = []
+        for k, (time, sample) in enumerate(samples(times, {n: (x, x) for n, x in signals.items()})):
+            plain = pickle.loads(pickle.dumps(plain)) if k == 30 else plain
+            told = plain.update(time, {name: pair[0] for name, pair in sample.items()})
+            assert told == paired.update(time, sample), tree
+            heard += told
+        parts = [many.update_many(times[k], {n: x[k] for n, x in signals.items()}) for k in np.s_[:17, 17:]]
+        assert [one for part in parts for one in zip(*part, strict=True)] == heard, tree
+        assert plain.finish() == paired.finish() == many.finish(), tree
+
+
 def test_each_verdict_is_decided_by_the_first_sample_that_allows_it(monkeypatch):
     monkeypatch.setattr(stream, "_FIRST_CAPACITY", 4)
     rng = np.random.default_rng(6)

@@ -268,3 +268,8 @@ def test_a_tube_on_32_bit_times_loses_no_step_at_the_edge_of_a_window():
     x, times = np.arange(400.0), (np.arange(400) / 10).astype(np.float32)
     tube = Tube.from_ellipsoids(x[:, None], np.zeros((400, 1, 1)), times=times, names=["x"])
     assert parse("eventually[0, 0.7] (x > 0)").evaluate(tube).lower[:-7].tolist() == x[7:].tolist()
+
+
+@pytest.mark.parametrize("text", ["x / a", "abs(x) / a", "x + a / a", "x * y / a", "norm(x / a, y) - 1"])
+def test_a_division_by_a_parameter_of_zero_is_unknown_even_at_a_point_of_zero(text):
+    assert parse(f"{text} > 0").check(balls([0, 0], 0), parameters={"a": 0}).status == "undecided"

@@ -90,7 +90,9 @@ class Recogniser:
             return a + b.times(1.0 if op == "+" else -1.0)
         if op == "negative":
             return a.times(-1.0)
-        if op == "/" and b.constant is not None and not is_zero(b.constant):
+        # A divisor that is not a plain number may be 0, and then only a piece comes out unknown for certain.
+        is_safe = isinstance(b.constant, float) or (a.constant is None and not a.others)
+        if op == "/" and b.constant is not None and not is_zero(b.constant) and is_safe:
             return a.times(1 / b.constant)
         if op == "*" or (op == "pow" and b.constant == 2):
             return self._product(a, b if op == "*" else a)
@@ -172,7 +174,8 @@ class Recogniser:
 
     def _linear(self, row: Affine) -> Expression:
         dims, offset = dims_in(row), row[-1]
-        if len(dims) > 1 or (self.layout.has_gaps and self._degree(offset) == 1):
+        is_plain = len(dims) < 2 and all(isinstance(row[dim], float) for dim in dims)
+        if not is_plain or (self.layout.has_gaps and self._degree(offset) == 1):
             return self._piece(Piece(LINEAR, (row,)))
         # The range of a single dimension is exact as it is.
         terms = [as_expression(times(row[dim], cast(Expression, self.layout.dims[dim]))) for dim in dims]
