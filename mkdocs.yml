@@ -1,0 +1,86 @@
+site_name: onspec
+site_description: Signal temporal logic over certified reachable tubes
+strict: true
+use_directory_urls: false  # so that the site also opens from a folder, with no server
+
+theme:
+  name: material
+  font: false  # nothing is loaded from the network
+  palette:
+    primary: blue grey
+  icon:
+    logo: material/sail-boat
+  features:
+    - content.code.copy
+    - navigation.footer
+    - navigation.sections
+
+hooks:
+  - scripts/site_pages.py
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+not_in_nav: |
+  /repository/
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      toc_depth: 3
+      slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}  # the anchors of plain Markdown
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+
+nav:
+  - Home: index.md
+  - How-to guides:
+      - Fit a tube: tubes.md
+      - Forecast: forecasts.md
+      - Monitor a stream: streams.md
+      - Test logs against requirements: suites.md
+      - Come from RTAMT: from-rtamt.md
+      - Use your own vessel: basin.md
+      - Replay recorded traffic: traffic.md
+      - Watch live: live.md
+      - Learn and audit: learning.md
+      - Get advice: advice.md
+      - Judge conduct: judge.md
+      - Use more machines: cluster.md
+  - Explanation:
+      - guarantee.md
+      - Encounter rules: rules.md
+      - alerts.md
+      - faults.md
+      - The paper: paper.md
+      - performance.md
+  - Reference:
+      - commands.md
+      - Formulas: language.md
+      - conventions.md
+      - Files: files.md
+      - logs.md
+      - ais.md
+      - "Python: onspec": python.md
+      - "Python: onspec.maritime": python-maritime.md
