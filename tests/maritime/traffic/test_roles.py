@@ -124,6 +124,14 @@ def test_nobody_stands_on_towards_a_ship_that_has_stopped():
     assert [event["gives_way"] for event in events] == ["other", "both"]
 
 
+def test_nobody_stands_on_by_reports_that_the_track_contradicts():
+    def last_duty(*says):
+        events = monitored([Ship(2, -1500, 1500, 90, says=says)], 200, Ship(1, every=5))[1]
+        return [event["gives_way"] for event in events if event["kind"]][-1]
+
+    assert (last_duty(), last_duty(("speed", 2.0))) == ("other", "both")
+
+
 def test_a_slow_overtaking_is_told_on_entering_the_limit():
     (ours,) = replayed("g-slow-overtaking.csv", "--own", OWN)["encounters"]
     assert (ours["start"], ours["kind"], ours["gives_way"]) == ("2024-01-01T10:00:00Z", "overtaking", "ego")

@@ -44,6 +44,7 @@ class Overtakings:
         found["ego_moves"], found["other_moves"] = (
             ~(given[name] < rules.stopped_speed) for name in ("ego_speed", "speed")
         )
+        found["doubted"] = (looks.ego["doubt"] | looks.other["doubt"]) != 0
         near = looks.in_reach & (
             found["distance"] <= np.maximum(found["speeds"] * rules.t_h, rules.cpa_limit)
         )
