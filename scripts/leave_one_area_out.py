@@ -42,6 +42,15 @@ def banks_without_each(folder: Path) -> Iterator[tuple[Path, TubeBank]]:
         yield path, learn_bank(*(windows[~np.isin(windows["vessel"], there)] for windows in drawn), wish)
 
 
+def audited(path: Path, bank: TubeBank) -> dict:
+    """Every pair of a whole day's traffic takes long, and only the row of encounters needs them."""
+    if path.parent.name == "tracks":
+        return audit(path, own="all", tubes=bank).figures
+    anyone = next(iter(read_traffic([path], TableOptions()))).vessel[0]
+    figures = audit(path, own=int(anyone), tubes=bank).figures
+    return figures | {"groups": {"in_encounter": {"vessels": 0}}}
+
+
 def shares(group: dict) -> str:
     """With the certified sets, and with the widened ones."""
     if not group["vessels"]:
@@ -93,7 +102,7 @@ if __name__ == "__main__":
         "worst class, %",
     )
     for left_out, bank in banks_without_each(source):
-        print_coverage(area(left_out), audit(left_out, own="all", tubes=bank).figures)
+        print_coverage(area(left_out), audited(left_out, bank))
     of_all = {path: audit(path, own="all").figures for path in sorted((source / "tracks").iterdir())}
     of_own = [(path, audit(path).figures) for path in of_all if of_all[path]["summary"]["own_fixes"]]
     print_alarms([(area(path), figures) for path, figures in (*of_own, *of_all.items())])
