@@ -73,14 +73,11 @@ def print_coverage(name: str, figures: dict) -> None:
 
 
 def print_alarms(audits: list[tuple[str, dict]]) -> None:
-    print_header(
-        "area", "`--own`", "true encounters", "pacSTL", "STL", "TCPA", "alarms an hour", "lead time, s"
-    )
+    print_header("area", "true encounters", "pacSTL", "STL", "TCPA", "alarms an hour", "lead time, s")
     for name, figures in audits:
         monitors = [figures["monitors"][name] for name in ("pacstl", "stl", "tcpa")]
         print_row(
             name,
-            figures["own"],
             f"{figures['true_encounters']:,}",
             *(f"{monitor['recall']:.3f} / {monitor['precision']:.2f}" for monitor in monitors),
             " / ".join(f"{monitor['alarms_per_hour']:.1f}" for monitor in monitors),
@@ -101,8 +98,9 @@ if __name__ == "__main__":
         "in an encounter, %",
         "worst class, %",
     )
+    of_every_pair = []
     for left_out, bank in banks_without_each(source):
-        print_coverage(area(left_out), audited(left_out, bank))
-    of_all = {path: audit(path, own="all").figures for path in sorted((source / "tracks").iterdir())}
-    of_own = [(path, audit(path).figures) for path in of_all if of_all[path]["summary"]["own_fixes"]]
-    print_alarms([(area(path), figures) for path, figures in (*of_own, *of_all.items())])
+        print_coverage(area(left_out), found := audited(left_out, bank))
+        if found["own"] == "all":
+            of_every_pair.append((area(left_out), found))
+    print_alarms(of_every_pair)
