@@ -39,7 +39,7 @@ def test_each_imazu_case_is_cleared_and_no_bow_is_crossed_within_a_mile(case):
     assert np.hypot(*(own[-1, 0, :2] - (0, 6 * 1852))) <= 300
     assert abs(seen).min() > HALF_A_MILE
     assert not ((ahead > 0) & (ahead < 1852)).any()
-    assert verdict(run) == ("undecided" if case == 13 else "complied")  # there she stands on for two at once
+    assert verdict(run) == "complied"
     assert run.to_json()["least_distance"] == pytest.approx(abs(seen).min(), rel=0.01)
 
 

@@ -22,6 +22,7 @@ _AGILITY = 0.03  # 1/s
 _BRIEF = 30.0  # s from the nearer report
 _NOISE, _STAMP_NOISE = 10.0, 1.0  # of a fix (m), and of its time (s)
 _LEAST_SPEED = 0.1  # m/s
+_SPEED_NOISE = 0.005  # the error of a reported velocity, in m/s for each metre of the noise of a fix
 
 Complex = NDArray[np.complex128]
 
@@ -129,7 +130,7 @@ def _bounded(leg: Leg, noise: float, time: float) -> tuple[complex, complex, flo
     least_made, most_made = max(1 - pace * (1 - done), 0.0), min(pace * done, 1.0)
     velocity = leg.first + (leg.second - leg.first) * (least_made + most_made) / 2
     error = change * (most_made - least_made) / 2 + most * max(nearer - _BRIEF, 0.0) + 2 * stray
-    return along(leg, time)[0], velocity, place, error
+    return along(leg, time)[0], velocity, place, error + _SPEED_NOISE * min(noise, _NOISE)
 
 
 @kernel

@@ -11,7 +11,7 @@ from onspec.maritime.review.judging.signals import approach, turned
 from onspec.maritime.review.tracks import Motion
 from onspec.maritime.rules.rules import NAUTICAL_MILE
 
-_NOTICED, _APPARENT = 5.0, 20.0  # degrees
+_NOTICED, _DETECTABLE, _APPARENT = 5.0, 10.0, 20.0  # degrees
 _NOTICED_SPEED = 0.2  # as a share of the speed before
 
 
@@ -24,16 +24,17 @@ def _distance(metres: float) -> str:
 
 
 def first_alteration(times: Floats, ego: Motion, other: Motion, stopped: float) -> str:
-    """Her first apparent change of course or speed, or else her largest."""
+    """To each side of her first course, the first apparent turn or else the largest; and her speed."""
     known = np.flatnonzero(np.isfinite(other.place - ego.place))
     times, ego, ranges = times[known], ego.at(known), abs(other.place - ego.place)[known]
     turn, speed = np.mean(turned(ego, stopped), axis=0), abs(ego.velocity)
     change, deeds = speed / max(speed[0], stopped) - min(speed[0] / stopped, 1), []
-    if abs(turn).max() >= _NOTICED:
-        seen = int(np.argmax(abs(turn) >= min(_APPARENT, abs(turn).max())))
-        side, extent = "starboard" if turn[seen] > 0 else "port", _extent(turn, seen)
-        at = int(np.argmax(turn * np.sign(extent) >= min(_APPARENT, abs(extent) / 2)))
-        deeds.append((at, f"turned {abs(extent):.0f}° to {side}"))
+    for side, towards in (("starboard", turn), ("port", -turn)):
+        if (most := towards.max()) >= min(_DETECTABLE, max(abs(turn).max(), _NOTICED)):
+            seen = int(np.argmax(towards >= min(_APPARENT, most)))
+            extent = _extent(towards, seen)
+            at = int(np.flatnonzero(towards[:seen] < min(_APPARENT, extent / 2))[-1]) + 1
+            deeds.append((at, f"turned {extent:.0f}° to {side}"))
     if abs(change).max() >= _NOTICED_SPEED:
         at = int(np.argmax(abs(change) >= _NOTICED_SPEED))
         knots = max(speed[0] + _extent(speed - speed[0], at), 0) / KNOT
