@@ -13,7 +13,7 @@ from onspec.maritime import Advisor, Rules, default_bank
 from onspec.maritime.advice.search import Order
 from onspec.maritime.feeds.reports import KNOT
 from onspec.maritime.review.helmsmen import Advised, Helmsman, Lookout, Whimsical, keep_to_route
-from onspec.maritime.review.sail import Conditions, Run, sail_with, ship_of
+from onspec.maritime.review.sail import Conditions, SailedRun, sail_with, ship_of
 from onspec.maritime.review.situations import Situation, straight_voyage
 from onspec.maritime.rules.rules import NAUTICAL_MILE
 
@@ -68,7 +68,7 @@ PLANNERS: dict[str, Callable[[Situation], Helmsman]] = {
 }
 
 
-def bows_crossed(run: Run) -> int:
+def bows_crossed(run: SailedRun) -> int:
     """How many targets' bows the own ship crossed within a mile."""
     states = run.states
     seen = ((states[:, :1, :2] - states[:, 1:, :2]) @ [1, 1j]) * np.exp(-1j * states[:, 1:, 2])

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from itertools import groupby
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from onspec.checking.suite import Row
+from onspec.checking.suite import SuiteRow
 
 _TAGS = {"violated": "failure", "error": "error", "undecided": "skipped", "untested": "skipped"}
 _NOT_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
-def as_junit(name: str, rows: Sequence[Row]) -> bytes:
+def as_junit(name: str, rows: Sequence[SuiteRow]) -> bytes:
     """A test suite for each log, and a test case for each requirement."""
     root = Element("testsuites", _totals(name, rows))
     for log, group in groupby(rows, lambda row: row.log):
@@ -34,7 +34,7 @@ def as_junit(name: str, rows: Sequence[Row]) -> bytes:
     ).encode()
 
 
-def _totals(name: str, rows: Sequence[Row]) -> dict[str, str]:
+def _totals(name: str, rows: Sequence[SuiteRow]) -> dict[str, str]:
     tags = Counter(_TAGS.get(row.status) for row in rows)
     counts = {
         "tests": len(rows),

@@ -11,7 +11,7 @@ import numpy as np
 from onspec.checking.between import samples_between
 from onspec.errors import OnspecError
 from onspec.files.logs.recorded import open_recording
-from onspec.files.logs.series import MissingSignalError, Source
+from onspec.files.logs.series import MissingSignalError, OpenLog
 from onspec.files.logs.tabular import TableSource
 from onspec.files.logs.timeline import LogTrace, Timeline
 from onspec.files.options import TableOptions
@@ -64,7 +64,7 @@ class Log:
         """Of a table, only `signals` are read. Of a name's aliases, the first that is present counts."""
         self._path, self._options, self._aliases = path, options, aliases or {}
         wanted = None if signals is None else {name: self._candidates(name) for name in signals}
-        self._source: Source = open_recording(path, options) or TableSource(path, options, wanted)
+        self._source: OpenLog = open_recording(path, options) or TableSource(path, options, wanted)
 
     @property
     def names(self) -> tuple[str, ...]:

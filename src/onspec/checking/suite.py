@@ -31,7 +31,7 @@ class SuiteFile(BaseModel):
 
 
 @dataclass(frozen=True)
-class Row:
+class SuiteRow:
     """One requirement on one log. It keeps no signals, so that many logs take the memory of one."""
 
     requirement: str
@@ -49,7 +49,7 @@ class Row:
     seconds: float = 0
 
     @classmethod
-    def of(cls, requirement: str, log: str, checked: Checked) -> "Row":
+    def of(cls, requirement: str, log: str, checked: Checked) -> "SuiteRow":
         verdict, trace = checked.verdict, checked.trace
         assert trace
         status, message = verdict.status, checked.when() or checked.why_undecided()
@@ -102,7 +102,7 @@ class Suite:
         names = _names(self.requirements[requirement])
         return {name: self.parameters[name] for name in names if name in self.parameters}
 
-    def run(self, path: str, options: TableOptions, end: End) -> Iterator[tuple[Row, Checked | None]]:
+    def run(self, path: str, options: TableOptions, end: End) -> Iterator[tuple[SuiteRow, Checked | None]]:
         """A row for each requirement. The log is read once, and a fault in it ends no other row."""
         options = replace(options, holds={**self.holds, **options.holds})
         with collected_warnings() as of_the_log:
@@ -112,15 +112,15 @@ class Suite:
                 log, fault = None, str(error)
         for name, formula in self.requirements.items():
             if log is None:
-                yield Row(name, path, "error", fault), None
+                yield SuiteRow(name, path, "error", fault), None
                 continue
             began, checked = time.perf_counter(), None
             with collected_warnings() as warnings:
                 try:
                     checked = check_log(formula, log, self.parameters_of(name), end)
-                    row = Row.of(name, path, checked)
+                    row = SuiteRow.of(name, path, checked)
                 except OnspecError as error:
-                    row = Row(name, path, "error", str(error))
+                    row = SuiteRow(name, path, "error", str(error))
             cautions = list(dict.fromkeys([*of_the_log, *warnings, *(checked.advice if checked else ())]))
             yield replace(row, warnings=cautions, seconds=time.perf_counter() - began), checked
 
@@ -129,25 +129,25 @@ def _names(formula: Formula) -> tuple[str, ...]:
     return names_in([formula, *(bound for node in walk([formula]) for bound in node._window)])
 
 
-def exit_status(rows: Sequence[Row]) -> int:
+def exit_status(rows: Sequence[SuiteRow]) -> int:
     statuses = {row.status for row in rows}
     return next(code for status, code in EXIT_STATUSES.items() if status in statuses)
 
 
-def worst_row(rows: Sequence[Row]) -> Row:
+def worst_row(rows: Sequence[SuiteRow]) -> SuiteRow:
     """By status, and then by margin."""
     order = list(EXIT_STATUSES)
     return min(rows, key=lambda row: (order.index(row.status), row.upper or 0, row.lower or 0))
 
 
-def by_requirement(rows: Sequence[Row]) -> dict[str, list[Row]]:
-    groups: dict[str, list[Row]] = {}
+def by_requirement(rows: Sequence[SuiteRow]) -> dict[str, list[SuiteRow]]:
+    groups: dict[str, list[SuiteRow]] = {}
     for row in rows:
         groups.setdefault(row.requirement, []).append(row)
     return groups
 
 
-def tally(rows: Sequence[Row]) -> str:
+def tally(rows: Sequence[SuiteRow]) -> str:
     counts = Counter(row.status for row in rows)
     words = {status: status + "s" * (status == "error" and counts[status] > 1) for status in EXIT_STATUSES}
     return ", ".join(f"{counts[status]:,} {word}" for status, word in words.items() if counts[status])

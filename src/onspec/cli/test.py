@@ -21,7 +21,7 @@ from onspec.cli.options import AsJson, Columns, Dates, Decimal, Encoding, Repeat
 from onspec.cli.output import print_json, print_table, say, warn
 
 if TYPE_CHECKING:
-    from onspec.checking.suite import Row
+    from onspec.checking.suite import SuiteRow
 
 
 def test(
@@ -82,18 +82,18 @@ def test(
     raise typer.Exit(exit_status(rows))
 
 
-def _as_json(row: "Row") -> dict[str, Any]:
+def _as_json(row: "SuiteRow") -> dict[str, Any]:
     keys = ("requirement", "log", "status", "lower", "upper", "violations", "start", "part", "columns")
     return {key: getattr(row, key) for key in keys} | {"message": row.message or None}
 
 
-def _remark(row: "Row") -> str:
+def _remark(row: "SuiteRow") -> str:
     """Of an error, the first sentence. The whole stands below the table."""
     cause = row.message.removeprefix(row.log).lstrip(":, ").partition("\n")[0].partition(". ")[0]
     return shorten(cause.rstrip("."), 70, placeholder=" ...") if row.status == "error" else row.message
 
 
-def _print(rows: "list[Row]") -> None:
+def _print(rows: "list[SuiteRow]") -> None:
     from onspec.checking.suite import by_requirement, tally, worst_row
 
     cells = [[row.requirement, row.log, row.status, row.margin, _remark(row)] for row in rows]

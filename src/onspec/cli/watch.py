@@ -70,7 +70,7 @@ def watch(
         from onspec.maritime.feeds.live.recording import Recorder
         from onspec.maritime.feeds.live.sources import choose_sources
         from onspec.maritime.traffic.live.notifier import Notifier
-        from onspec.maritime.traffic.live.pilot import Pilot, parse_orders
+        from onspec.maritime.traffic.live.pilot import Pilot, parse_particulars
         from onspec.maritime.traffic.live.watch import Watch
         from onspec.maritime.traffic.own_ship import parse_own
         from onspec.maritime.traffic.run import bank_and_rules
@@ -89,8 +89,8 @@ def watch(
             address = stack.enter_context(serve(page, host, web_port))
         setup = bank_and_rules(tubes, rules, under_sail, epsilon)
         watcher = Watch(*setup, parse_own(own))
-        orders = parse_orders(length, turn_rate, goal, keep_out)
-        pilot = Pilot(watcher, orders) if advise or any(orders) else None
+        stated = parse_particulars(length, turn_rate, goal, keep_out)
+        pilot = Pilot(watcher, stated) if advise or any(stated) else None
         warm_up(*setup)
         # Only now, so that no report lies waiting and is then taken for new.
         opened = stack.enter_context(unopened)

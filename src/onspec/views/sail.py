@@ -9,7 +9,7 @@ import numpy as np
 
 from onspec.maritime.advice.advice import Advice
 from onspec.maritime.review.judging.findings import Finding, verdict_of
-from onspec.maritime.review.sail import STEP, Conditions, Run
+from onspec.maritime.review.sail import STEP, Conditions, SailedRun
 from onspec.maritime.rules.rules import NAUTICAL_MILE, Rules
 
 _STEPS_A_FRAME, _POINTS_OF_A_PLAN = 3, 28
@@ -34,9 +34,9 @@ class Logbook:
         self._conditions, self._limit, self._animated = conditions, rules.cpa_limit, animated
         self._figures: list[dict[str, Any]] = []
         self._films: list[dict[str, Any]] = []
-        self.runs: list[Run] = []
+        self.runs: list[SailedRun] = []
 
-    def enter(self, run: Run, findings: list[tuple[str, Finding]]) -> None:
+    def enter(self, run: SailedRun, findings: list[tuple[str, Finding]]) -> None:
         unmet = [{"other": other, **one._asdict()} for other, one in findings if one.status != "satisfied"]
         verdict = verdict_of([finding for _, finding in findings])
         self._figures.append(run.to_json() | {"verdict": verdict, "findings": unmet})
@@ -97,7 +97,7 @@ class Logbook:
         )
 
 
-def _film(run: Run) -> dict[str, Any]:
+def _film(run: SailedRun) -> dict[str, Any]:
     voyages, states = run.situation.voyages, run.states[::_STEPS_A_FRAME]
     sentences: dict[str, int] = {}
     frames = [_frame(advice, sentences) for advice in run.advices[::_STEPS_A_FRAME]]

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from onspec._arrays import Floats
 from onspec.checking.outcome import Checked
-from onspec.checking.suite import Row, Suite, by_requirement, tally, worst_row
+from onspec.checking.suite import Suite, SuiteRow, by_requirement, tally, worst_row
 from onspec.files.held import Held
 from onspec.views.page import BLUE, GREY, RED, as_image, plain, write_page
 
@@ -24,7 +24,7 @@ def write_suite_report(
     path: str | os.PathLike[str],
     name: str,
     suite: Suite,
-    rows: Sequence[Row],
+    rows: Sequence[SuiteRow],
     pictures: Mapping[tuple[str, str], list[Picture]],
 ) -> None:
     groups = [(worst_row(group), group) for group in by_requirement(rows).values()]

@@ -9,7 +9,7 @@ from onspec import OnspecError
 from onspec.maritime import Advisor, EncounterMonitor, Rules, Ship, default_bank
 from onspec.maritime.advice.outlook import plans_of
 from onspec.maritime.advice.passing import passings
-from onspec.maritime.advice.ship import Passage, sail_plans
+from onspec.maritime.advice.ship import Underway, sail_plans
 
 SHIP = Ship(length=106, turn_rate=0.0087, speed_lag=150)
 NORTH, SPEED, GOAL = math.pi / 2, 6.0, (0, 20_000)
@@ -182,7 +182,7 @@ def test_the_arcs_hold_every_course_that_comes_too_near(advise):
 
 def test_passes_between_two_points_of_a_track_are_found():
     rng, times = np.random.default_rng(2), np.arange(0, 1201, 200.0)
-    passage = Passage(NORTH, SPEED, 0, 1e6, SPEED, 100, 0.01, 100, 0)
+    passage = Underway(NORTH, SPEED, 0, 1e6, SPEED, 100, 0.01, 100, 0)
     tracks, arrivals = sail_plans(passage, plans_of(rng.uniform(-3, 3, 30), SPEED, math.inf), times)
     discs = np.array([(2000, 3000, -1, 0, 7, 500, 500, 500, 500, 0)], dtype=float)
     found, fine = passings(tracks, arrivals, discs, 60.0), np.linspace(0, 1200, 24_001)
@@ -192,7 +192,7 @@ def test_passes_between_two_points_of_a_track_are_found():
 
 
 def test_a_turn_follows_the_circle_of_the_turn_rate():
-    passage = Passage(0, SPEED, 1e6, 0, SPEED, 100, 0.01, 100, 0)
+    passage = Underway(0, SPEED, 1e6, 0, SPEED, 100, 0.01, 100, 0)
     times = np.arange(0, 151, 10.0)
     track = sail_plans(passage, plans_of(NORTH, SPEED, math.inf), times)[0][0, :-1]
     np.testing.assert_allclose(track[:, 1], 600 * np.sin(times / 100), atol=0.1)

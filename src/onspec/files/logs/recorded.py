@@ -12,7 +12,7 @@ from onspec.files.header import Pick, RawRows
 from onspec.files.logs import bags, ulog, vicon
 from onspec.files.logs.fields import LONGEST_LIST
 from onspec.files.logs.recording import Recording
-from onspec.files.logs.series import Stretch
+from onspec.files.logs.series import LogPart
 from onspec.files.logs.timeline import Timeline
 from onspec.files.logs.topics import Found, every_field
 from onspec.files.names import identifier
@@ -65,7 +65,7 @@ def recorded_rows(
         chosen = [names[index] for index in pick(names) if index] or names[1:2]
         series = {name: recording.series(fields[name], None, hold) for name in chosen}
         stamps = np.concatenate([one.times for one in series.values()])
-        trace = Timeline(Stretch(series, stamps.min(), stamps.max(), recording.origin())).trace()
+        trace = Timeline(LogPart(series, stamps.min(), stamps.max(), recording.origin())).trace()
         for note in trace.notes:
             notice(f"{path}: {note}")
         # Only a formula needs the samples that mark where a signal is unknown.

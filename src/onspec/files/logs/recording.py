@@ -15,7 +15,7 @@ from onspec.files.header import RawRows
 from onspec.files.logs import order
 from onspec.files.logs.clocks import ClockRun, clock_runs, header_stamps, stamp_field
 from onspec.files.logs.fields import Field, void_rows
-from onspec.files.logs.series import START_UP, Series, Stretch
+from onspec.files.logs.series import START_UP, LogPart, Series
 from onspec.files.logs.topics import Found, Topic, every_field, find_field
 from onspec.files.names import TIME_NAMES, Name, to_si
 from onspec.files.options import TableOptions
@@ -194,7 +194,7 @@ class Recording:
             return self._zero / 1e9 or None
         return float(run.readings[0]) if run.readings[0] >= EARLIEST else None
 
-    def stretches(self, columns: dict[str, str | None], texts: Iterable[str] = ()) -> list[Stretch]:
+    def stretches(self, columns: dict[str, str | None], texts: Iterable[str] = ()) -> list[LogPart]:
         found = {
             name: self._found(name, one) for name, one in columns.items() if not self._is_time(name, one)
         }
@@ -214,7 +214,7 @@ class Recording:
                 span = np.round(span - (self.origin(run) or 0), 6)
             label = f"run {number} of the clock" * (len(self._runs) > 1)
             clock = next((name for name in columns if name not in found), None)
-            stretches.append(Stretch(series, span[0], span[1], self.origin(run), label, clock))
+            stretches.append(LogPart(series, span[0], span[1], self.origin(run), label, clock))
         return stretches
 
     def _in_si(self, series: Series, column: str | None) -> Series:

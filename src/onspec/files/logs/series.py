@@ -63,7 +63,7 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Stretch:
+class LogPart:
     """A part of a log that is judged by itself: all of it, one boot, or one of several instances."""
 
     series: dict[str, Series]
@@ -74,7 +74,7 @@ class Stretch:
     clock: str | None = None  # the name by which the formula reads the time itself
 
 
-class Source(Protocol):
+class OpenLog(Protocol):
     """An open log. What it has read once, it keeps."""
 
     @property
@@ -86,7 +86,7 @@ class Source(Protocol):
 
     def holds_text(self, signal: str, column: str | None) -> bool: ...
 
-    def stretches(self, columns: dict[str, str | None], texts: Iterable[str]) -> list[Stretch]:
+    def stretches(self, columns: dict[str, str | None], texts: Iterable[str]) -> list[LogPart]:
         """The signals, each with the column named for it if any. `texts` are those to read as text."""
         ...
 

@@ -14,7 +14,7 @@ from onspec._arrays import Bools, Floats, Ints
 from onspec.errors import OnspecError
 from onspec.files.columns import MissingColumnError, Table
 from onspec.files.logs import order
-from onspec.files.logs.series import MissingSignalError, Series, Stretch, usual_interval
+from onspec.files.logs.series import LogPart, MissingSignalError, Series, usual_interval
 from onspec.files.names import identifier, listed
 from onspec.files.numbers import parse_numbers, trimmed
 from onspec.files.stamps import EARLIEST
@@ -167,7 +167,7 @@ class TableSource:
         codes = cells.rank("dense").cast(pl.Float64).to_numpy() - 1
         return {signal: codes}, np.array([*cells.drop_nulls().unique().sort(), None], object)
 
-    def stretches(self, columns: dict[str, str | None], texts: Iterable[str]) -> list[Stretch]:
+    def stretches(self, columns: dict[str, str | None], texts: Iterable[str]) -> list[LogPart]:
         found = {signal: self.find(signal, column) for signal, column in columns.items()}
         clocks = [signal for signal in found if found[signal] == self._time]
         read = {name: self._read(name, columns[name], name in texts) for name in found if name not in clocks}
@@ -194,7 +194,7 @@ class TableSource:
             if not any(one.on_change for one in series.values()):
                 self._mention_gap(trace.times)
             in_turn = {name: series[name] for name in found}
-            stretches.append(Stretch(in_turn, trace.times[0], trace.times[-1], trace.start, label))
+            stretches.append(LogPart(in_turn, trace.times[0], trace.times[-1], trace.start, label))
         start = stretches[0].origin
         if clocks and (start is not None or self._table.unit(str(self._time)) not in (None, "s")):
             notice(f"{self._path}: {', '.join(clocks)} is in seconds{' from the first row' * bool(start)}.")

@@ -9,7 +9,7 @@ import numpy as np
 from onspec._arrays import Bools, Floats
 from onspec.errors import OnspecError
 from onspec.files.held import Held
-from onspec.files.logs.series import Series, Stretch
+from onspec.files.logs.series import LogPart, Series
 
 INSTANT = 1e-6  # seconds; stamps of messages are kept to this
 _TIE = 1e-9  # seconds between samples that share a stamp
@@ -69,7 +69,7 @@ def _apart(times: Floats, backwards: bool) -> Floats:
 class Timeline:
     """When a stretch's trace begins, where each signal is unknown, and the samples that show it."""
 
-    def __init__(self, stretch: Stretch, skip: float = 0) -> None:
+    def __init__(self, stretch: LogPart, skip: float = 0) -> None:
         self._stretch, self._series, self._skip = stretch, stretch.series, skip
         self._zero = self._opening(stretch.begin)[0]
         self._from = self._zero + skip

@@ -15,7 +15,7 @@ from onspec.errors import OnspecError
 from onspec.maritime.advice.advice import Advice, Status
 from onspec.maritime.advice.outlook import NEAR_TERM_FORMULA, Outlook, timing_for
 from onspec.maritime.advice.search import Decision, Memory, Order, decide
-from onspec.maritime.advice.ship import Passage, Ship, course_for_goal
+from onspec.maritime.advice.ship import Ship, Underway, course_for_goal
 from onspec.maritime.advice.targets import Targets, domains, read_targets
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.duties import NO_STATUS
@@ -115,7 +115,7 @@ class Advisor:
         other._ship, other._timing, other._response = ship, timing_for(self._monitor, ship), astuple(ship)
         return other
 
-    def _passage(self, ego: ArrayLike, goal: ArrayLike, speed: float) -> tuple[Floats, Passage]:
+    def _passage(self, ego: ArrayLike, goal: ArrayLike, speed: float) -> tuple[Floats, Underway]:
         state = numbers("ego", ego)
         if state.shape != (5,):
             raise OnspecError(f"ego has shape {state.shape}; it must be one state: x, y, psi, vx, vy.")
@@ -127,7 +127,7 @@ class Advisor:
             raise OnspecError(f"ego is {state.tolist()}; advice needs the own position, velocity and course.")
         east, north = _pair("goal", goal, "x and y in metres").tolist()
         bound = east - x, north - y, positive_number("speed", speed)
-        return state[:2].copy(), Passage(math.remainder(course, math.tau), pace, *bound, *self._response)
+        return state[:2].copy(), Underway(math.remainder(course, math.tau), pace, *bound, *self._response)
 
 
 def _pair(name: str, given: ArrayLike, meaning: str) -> Floats:
@@ -156,7 +156,7 @@ def _remembered(previous: Advice | None, targets: Targets, named: bool) -> Memor
     return memory._replace(duties={}) if shifted else memory
 
 
-def _status(order: Order, decision: Decision, own: Passage, previous: Advice | None) -> Status:
+def _status(order: Order, decision: Decision, own: Underway, previous: Advice | None) -> Status:
     if not decision.safe:
         return "no_safe_option"
     was = previous.status if previous else "hold"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from onspec._arrays import Bools, Floats
-from onspec.maritime.advice.outlook import Outlook, Trials
+from onspec.maritime.advice.outlook import Outlook, Rehearsals
 from onspec.maritime.advice.ship import X
 from onspec.maritime.rules.duties import CROSSING, EGO, HEAD_ON, OTHER, STAND_ON, duties
 
@@ -25,7 +25,7 @@ class Duty(NamedTuple):
 Duties = Mapping[Hashable, Duty]  # by the target's name; only of those with a risk of collision
 
 
-def current_duties(outlook: Outlook, unaltered: Trials, before: Duties) -> dict[Hashable, Duty]:
+def current_duties(outlook: Outlook, unaltered: Rehearsals, before: Duties) -> dict[Hashable, Duty]:
     """A duty is fixed when the risk is first seen, and lasts until she is past and clear (rule 13 d).
 
     `unaltered` are the plans with no manoeuvre.
@@ -63,7 +63,7 @@ class Conduct:
         )
         self._within = _CROSSING_IN_LIMITS * limit
 
-    def breaches(self, trials: Trials, turns: Floats) -> dict[str, Bools]:
+    def breaches(self, trials: Rehearsals, turns: Floats) -> dict[str, Bools]:
         """Flags (plans, targets) by what is done wrong. `turns` are the alterations, positive to port."""
         passed = trials.passings
         return {

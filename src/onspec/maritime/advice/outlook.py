@@ -8,7 +8,7 @@ import numpy as np
 
 from onspec._arrays import Bools, Floats
 from onspec.maritime.advice.passing import Passings, passings
-from onspec.maritime.advice.ship import Passage, Ship, X, sail_plans
+from onspec.maritime.advice.ship import Ship, Underway, X, sail_plans
 from onspec.maritime.advice.targets import Targets
 from onspec.maritime.rules.monitor import EncounterMonitor
 from onspec.maritime.rules.results import Assessment
@@ -41,7 +41,7 @@ def timing_for(monitor: EncounterMonitor, ship: Ship) -> Timing:
     return Timing(near, max(0.75 * unit, near), 2 * unit, 4 * unit, np.concatenate([monitor.times, far]))
 
 
-class Trials(NamedTuple):
+class Rehearsals(NamedTuple):
     """Plans, and what would come of them. Arrays begin with (plans)."""
 
     plans: Floats
@@ -51,37 +51,37 @@ class Trials(NamedTuple):
     land_soon: Floats  # how far each trespasses before the time to act: 0, or from 1 to 2
     land_later: Floats  # the same, all the way to the goal
 
-    def take(self, row: int) -> "Trials":
+    def take(self, row: int) -> "Rehearsals":
         rows = [row]
         plans, tracks, arrivals, passed, soon, later = self
         kept = Passings(*(part[rows] for part in passed))
-        return Trials(plans[rows], tracks[rows], arrivals[rows], kept, soon[rows], later[rows])
+        return Rehearsals(plans[rows], tracks[rows], arrivals[rows], kept, soon[rows], later[rows])
 
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
     monitor: EncounterMonitor  # its rules have NEAR_TERM_FORMULA
     timing: Timing
-    passage: Passage
+    passage: Underway
     targets: Targets
     domains: Floats
     shore: "Shore | None"
 
-    def try_out(self, plans: Floats) -> Trials:
+    def try_out(self, plans: Floats) -> Rehearsals:
         tracks, arrivals = sail_plans(self.passage, plans, self.timing.grid)
         soon = later = np.zeros(len(plans))
         if self.shore is not None:
             ends = np.minimum(arrivals, self.timing.act), arrivals
             soon, later = (self.shore.trespass(tracks, end, self.passage.length) for end in ends)
-        return Trials(
+        return Rehearsals(
             plans, tracks, arrivals, passings(tracks, arrivals, self.domains, self.timing.near), soon, later
         )
 
-    def is_unsafe(self, trials: Trials) -> Bools:
+    def is_unsafe(self, trials: Rehearsals) -> Bools:
         """Whether each enters a domain or a keep-out area before there is time to plan again."""
         return np.asarray((trials.passings.entry < self.timing.act).any(axis=1) | (trials.land_soon > 0))
 
-    def certify(self, trial: Trials) -> Assessment:
+    def certify(self, trial: Rehearsals) -> Assessment:
         """The near term of one plan against each target's tube."""
         path, targets = trial.tracks[0, : len(self.monitor.times), X:], self.targets
         known = {"age": targets.age, "radius": targets.radius, "behaviour": targets.behaviour}

@@ -7,7 +7,7 @@ import numpy as np
 
 from onspec._arrays import Floats
 from onspec.maritime.advice.conduct import Conduct, Duties, current_duties
-from onspec.maritime.advice.outlook import LEAST_RANGE, Outlook, Trials, plans_of
+from onspec.maritime.advice.outlook import LEAST_RANGE, Outlook, Rehearsals, plans_of
 from onspec.maritime.advice.passing import FAR_ACROSS, PACE
 from onspec.maritime.advice.ship import COURSE, DURATION, SPEED
 from onspec.maritime.rules.results import Assessment
@@ -40,11 +40,11 @@ class Memory(NamedTuple):
 
 
 class Decision(NamedTuple):
-    trial: Trials  # of the one plan chosen
+    trial: Rehearsals  # of the one plan chosen
     turn: float  # the alteration that begins it, positive to port; 0 unless it is new
     safe: bool
     near_term: Assessment
-    unaltered: Trials  # of steering for the goal, and of holding the present course
+    unaltered: Rehearsals  # of steering for the goal, and of holding the present course
     conduct: Conduct
 
     @property
@@ -107,7 +107,7 @@ class _Search:
         decision = self.certified(trials.take(int(costs.argmin())), 0.0)
         return decision if decision.safe else None
 
-    def alterations(self, wait: float = 0.0) -> tuple[Trials, Floats]:
+    def alterations(self, wait: float = 0.0) -> tuple[Rehearsals, Floats]:
         """Every course, speed and length of leg; and steering for the goal, last."""
         timing, cruise = self.timing, self.outlook.passage.cruise
         legs = timing.near + (timing.longest_leg - timing.near) * np.linspace(0, 1, _LEGS) ** 1.5
@@ -120,7 +120,7 @@ class _Search:
             turns, _wrapped(plans[:, COURSE] - self.outlook.passage.course), 0
         )
 
-    def cramped(self, trials: Trials) -> Floats:
+    def cramped(self, trials: Rehearsals) -> Floats:
         """(plans, targets): the share of the room to spare that a pass lacks."""
         limit, domains, passed = self.outlook.monitor.rules.cpa_limit, self.outlook.domains, trials.passings
         size = np.maximum(limit, 0.5 * domains[:, FAR_ACROSS])
@@ -131,7 +131,7 @@ class _Search:
         at_bow = (1 - (passed.ahead / self.conduct.bow - 1) / _SPARE_OF_LIMIT).clip(0, 1)
         return np.asarray(np.maximum(lack, at_bow * self.conduct.engaged).clip(0, 1))
 
-    def costs(self, trials: Trials, turns: Floats) -> Floats:
+    def costs(self, trials: Rehearsals, turns: Floats) -> Floats:
         conduct, passed, own, act = self.conduct, trials.passings, self.outlook.passage, self.timing.act
         soon, later = passed.entry < act, np.isfinite(passed.entry) & (passed.entry >= act)
         depth = np.where(soon, 1 - passed.room, 0.0)
@@ -158,7 +158,7 @@ class _Search:
             costs += changed * (_CHANGE + 0.02 * _UNSAFE * soon.any(axis=1)) + _REVERSAL * reverses
         return np.asarray(costs)
 
-    def certified(self, trial: Trials, turn: float) -> Decision:
+    def certified(self, trial: Rehearsals, turn: float) -> Decision:
         """Safe unless a tube lets a target that is closing come within `cpa_limit` during the near term."""
         near_term = self.outlook.certify(trial)
         lower, closing = near_term[LEAST_RANGE].lower, np.isfinite(trial.passings.room[0])

@@ -51,7 +51,7 @@ def merchant_ship(length: float, speed: float) -> Ship:
     )
 
 
-class Passage(NamedTuple):
+class Underway(NamedTuple):
     """The own ship at the origin, where she is bound and at what speed, and the fields of her `Ship`."""
 
     course: float
@@ -72,7 +72,7 @@ def turn_between(start: float, end: float) -> float:
 
 
 @kernel
-def course_for_goal(passage: Passage, x: float, y: float, course: float) -> float:
+def course_for_goal(passage: Underway, x: float, y: float, course: float) -> float:
     """The goal's bearing; or straight on at the goal, and while it lies inside the turning circle."""
     east, north = passage.goal_x - x, passage.goal_y - y
     ahead = east * math.cos(course) + north * math.sin(course)
@@ -88,7 +88,7 @@ def _share_made(seconds: float, lag: float) -> float:
 
 
 @kernel
-def _sail(passage: Passage, plans: Floats, times: Floats, tracks: Floats, arrivals: Floats) -> None:
+def _sail(passage: Underway, plans: Floats, times: Floats, tracks: Floats, arrivals: Floats) -> None:
     p = passage
     for row in range(len(plans)):
         x, y, course, speed, arrival = 0.0, 0.0, p.course, p.speed, math.inf
@@ -125,7 +125,7 @@ def _sail(passage: Passage, plans: Floats, times: Floats, tracks: Floats, arriva
         arrivals[row] = arrival
 
 
-def sail_plans(passage: Passage, plans: Floats, times: Floats) -> tuple[Floats, Floats]:
+def sail_plans(passage: Underway, plans: Floats, times: Floats) -> tuple[Floats, Floats]:
     """Tracks (plans, times + 1, 6) and the seconds until the goal, past which a track runs straight on."""
     tracks, arrivals = np.empty((len(plans), len(times) + 1, VY + 1)), np.empty(len(plans))
     _sail(passage, plans, times, tracks, arrivals)

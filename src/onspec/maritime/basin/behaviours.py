@@ -17,7 +17,7 @@ from onspec._arrays import Floats, Ints
 from onspec.errors import OnspecError
 from onspec.maritime.basin.autopilot import PERIOD, Controller, Route, force_limits
 from onspec.maritime.basin.dynamics import observed
-from onspec.maritime.basin.motion import Log
+from onspec.maritime.basin.motion import TrialLog
 from onspec.maritime.basin.sailing import PERIODS_A_STEP, Loads, Start, held, sailed
 from onspec.maritime.basin.tubes import BANDS, STEP, Drive, at_corners, from_start
 from onspec.maritime.basin.vessel import Vessel
@@ -131,7 +131,7 @@ class Replayed(Passage):
 
     bands = BANDS
 
-    logs: Sequence[Log]
+    logs: Sequence[TrialLog]
     skip: tuple[float, float]
 
     def paths(self, rng: np.random.Generator, states: Floats, sea: Loads, periods: Ints) -> Floats:

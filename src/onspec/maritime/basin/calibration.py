@@ -19,7 +19,7 @@ from onspec.errors import OnspecError
 from onspec.files.atomic import spare_inputs
 from onspec.files.text import FilePath
 from onspec.maritime.basin.dynamics import resistance
-from onspec.maritime.basin.motion import Log, white_noise
+from onspec.maritime.basin.motion import TrialLog, white_noise
 from onspec.maritime.basin.support import Support
 from onspec.maritime.basin.vessel import AXES, PLANAR, UNITS, Ranges, Vessel, as_bounds, as_ranges
 
@@ -37,7 +37,7 @@ class Residual:
     `used` is the share of the trial's windows that no gap or jump spoiled.
     """
 
-    log: Log
+    log: TrialLog
     times: Floats
     values: Floats
     forces: Floats
@@ -58,7 +58,7 @@ class Residual:
         return {"trial": log.name, **counts, "windows_used": self.used, "leaves": leaves}
 
 
-def find_residuals(logs: Sequence[Log], vessel: Vessel, windows: Floats | None = None) -> list[Residual]:
+def find_residuals(logs: Sequence[TrialLog], vessel: Vessel, windows: Floats | None = None) -> list[Residual]:
     """Each trial's b, averaged over `windows` (6,) of seconds.
 
     By default an axis has the shortest window at which noise adds at most a tenth to the range of b.
@@ -75,7 +75,7 @@ def find_residuals(logs: Sequence[Log], vessel: Vessel, windows: Floats | None =
     return [residual(log, vessel, windows) for log in logs]
 
 
-def residual(log: Log, vessel: Vessel, windows: Floats) -> Residual:
+def residual(log: TrialLog, vessel: Vessel, windows: Floats) -> Residual:
     shortest, longest, period = windows.min(), windows.max(), float(np.median(np.diff(log.times)))
     if not 0 < shortest <= longest < np.inf:
         raise OnspecError(f"--window {shortest:g}: give a positive number of seconds.")
@@ -209,7 +209,7 @@ class Calibration:
 
 
 def calibrate_logs(
-    logs: Sequence[Log],
+    logs: Sequence[TrialLog],
     vessel: Vessel,
     quantile: float = 0,
     window: float | None = None,

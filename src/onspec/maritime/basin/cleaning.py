@@ -7,7 +7,7 @@ from scipy.ndimage import median_filter
 
 from onspec._arrays import Bools, Floats
 from onspec.errors import OnspecError
-from onspec.maritime.basin.motion import Log, interpolate
+from onspec.maritime.basin.motion import TrialLog, interpolate
 from onspec.maritime.basin.vessel import AXES, PLANAR, Vessel
 
 _FEWEST_POSES = 10
@@ -34,7 +34,7 @@ def in_degrees(name: str, times: Floats, yaw: Floats) -> bool:
     return False
 
 
-def cleaned(raw: Log, vessel: Vessel) -> Log:
+def cleaned(raw: TrialLog, vessel: Vessel) -> TrialLog:
     """The log without poses that cannot be true; yaw unwrapped, and heave, roll and pitch from rest."""
     # The position alone decides, since the yaw may come from another sensor that carries on.
     zeros = (raw.poses[:, 0] == 0) & (raw.poses[:, 1] == 0)
@@ -65,7 +65,7 @@ def cleaned(raw: Log, vessel: Vessel) -> Log:
     poses[:, 3:5], poses[:, 5] = _from_rest(poses[:, 3:5], slice(None)), np.unwrap(poses[:, 5])
     poses *= [axis in raw.axes for axis in AXES]
     times, force_times = raw.times[kept] - origin, raw.force_times - origin
-    log = Log(
+    log = TrialLog(
         raw.name,
         times,
         poses,
@@ -96,7 +96,7 @@ def _from_rest(angles: Floats, rows: Bools | slice) -> Floats:
     return np.asarray(np.angle(pointers * np.nansum(pointers[rows], axis=0).conj()))
 
 
-def _driven(log: Log) -> Bools:
+def _driven(log: TrialLog) -> Bools:
     """Whether the forces are known at each pose: a row holds until the next is long overdue."""
     if len(log.force_times) < 2:
         return np.asarray(log.times >= log.force_times.min(initial=np.inf))
@@ -117,7 +117,7 @@ def _jumps(times: Floats, poses: Floats) -> Floats:
     return np.asarray(times[1:][(surprise > limit).any(axis=1)])
 
 
-def _with_velocities(log: Log, velocities: Floats) -> Log:
+def _with_velocities(log: TrialLog, velocities: Floats) -> TrialLog:
     """The log with its recorded velocities, unless they are not those of its poses."""
     known = np.isfinite(velocities).all(axis=1) & velocities.any(axis=1) & ~_held(velocities)
     gaps = np.diff(np.r_[log.times[0], log.times[known], log.times[-1]])

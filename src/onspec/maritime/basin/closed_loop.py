@@ -17,7 +17,7 @@ from onspec._arrays import Bools, Floats, Ints
 from onspec.maritime.basin.autopilot import PERIOD, Controller, EvasiveRoute, Helm
 from onspec.maritime.basin.dynamics import observed
 from onspec.maritime.basin.monitors import Verdicts, Watcher, watchers
-from onspec.maritime.basin.motion import Log
+from onspec.maritime.basin.motion import TrialLog
 from onspec.maritime.basin.sailing import PERIODS_A_STEP, Sea, held, in_waves, sailed
 from onspec.maritime.basin.scenario import Scenario
 from onspec.maritime.basin.tubes import STEP, Drive, coverage
@@ -172,11 +172,11 @@ class Trials:
             periods = periods[:0]
         return coverage(self.bank, self.scenario.other, self.other[:, periods].reshape(-1, len(ahead), 5))
 
-    def log(self, trial: int) -> Log:
+    def log(self, trial: int) -> TrialLog:
         """The other vessel's trial, as a sensor without noise would record it."""
         poses, forces = np.zeros((len(self.times), 6)), self._control[trial]
         poses[:, PLANAR] = self.other[trial, :, :3]
-        return Log(
+        return TrialLog(
             f"trial {trial + 1}", self.times, poses, STEP * np.arange(len(forces), dtype=float), forces
         )
 

@@ -12,7 +12,7 @@ from onspec.files.atomic import spare_inputs, write_atomically
 from onspec.files.text import FilePath
 from onspec.maritime.basin.calibration import WINDOW, doubts, residual
 from onspec.maritime.basin.model_fit import TERMS, Terms, fit, terms_of, with_terms
-from onspec.maritime.basin.motion import Log
+from onspec.maritime.basin.motion import TrialLog
 from onspec.maritime.basin.stretches import AHEAD, LEAD_IN, Stretches, cut, errors
 from onspec.maritime.basin.tubes import HORIZON
 from onspec.maritime.basin.vessel import AXES, BUILT_IN, PLANAR, Vessel, as_toml
@@ -27,7 +27,7 @@ class Identification:
     _vessel: Vessel
     _guess: Vessel
     _terms: Terms
-    _logs: Sequence[Log]
+    _logs: Sequence[TrialLog]
     _stretches: Stretches
     _errors: Floats  # (2, stretches, AHEAD, 3): of the first guess, and of the fit to the other trials
     _residuals: Floats  # (2, 3): the root mean square of b, before and after
@@ -98,7 +98,7 @@ class Identification:
 
 
 def identify_logs(
-    logs: Sequence[Log],
+    logs: Sequence[TrialLog],
     guess: Vessel,
     horizon: float = HORIZON,
     advance: Callable[[float], None] = lambda _: None,
@@ -147,7 +147,7 @@ def _folds(stretches: Stretches) -> Iterator[tuple[Bools, Bools]]:
         yield (times <= part[0] - length) | (times >= part[-1] + length), np.isin(times, part)
 
 
-def _as_written(guess: Vessel, terms: Terms, logs: Sequence[Log]) -> Vessel:
+def _as_written(guess: Vessel, terms: Terms, logs: Sequence[TrialLog]) -> Vessel:
     """The vessel as its file will give it. Its autopilot may use the greatest forces in the trials."""
 
     def rounded(values: Floats) -> list[float]:

@@ -14,7 +14,7 @@ from onspec.files.table import Table, TableOptions, read_header, read_table
 from onspec.files.text import FilePath, Files, as_paths, notice
 from onspec.files.trace import as_trace, find_time
 from onspec.maritime.basin.cleaning import cleaned, in_degrees
-from onspec.maritime.basin.motion import Log
+from onspec.maritime.basin.motion import TrialLog
 from onspec.maritime.basin.vessel import AXES, FLIP, PLANAR, Frame, Settings, Vessel
 
 # Each role's meaning, quantity and other names, the likeliest first.
@@ -53,7 +53,7 @@ class LogOptions(Settings):
 
 def read_trials(
     trials: Files, vessel: Vessel, options: LogOptions, forces: Files | None = None, six_axes: bool = False
-) -> list[Log]:
+) -> list[TrialLog]:
     """Cleaned trials. `forces` are second tables, on the same clocks, for logs that have none."""
     paths, apart = as_paths(trials), as_paths(forces or ())
     if not paths:
@@ -66,7 +66,7 @@ def read_trials(
 
 def read_trial(
     path: FilePath, vessel: Vessel, options: LogOptions, forces: FilePath | None, six_axes: bool = False
-) -> Log:
+) -> TrialLog:
     """A cleaned trial. `forces` is the file that holds them, which may be its own; None for motion alone."""
     if six_axes and vessel.planar:
         raise OnspecError(f"--six-axes: {vessel.name} has a 3×3 model. Give 6×6 matrices, or a box.")
@@ -105,8 +105,8 @@ def read_trial(
     if apart:
         table = read_table(apart, reading, only=[find_time(force_header), *loads])
     driven = _forces(table, loads, options.repeats) if forces else (times[:1] - 1, np.zeros((1, 6)))
-    axes = AXES if six_axes else Log.axes
-    return cleaned(Log(str(path), times, poses, *driven, axes, velocities, notes=notes), vessel)
+    axes = AXES if six_axes else TrialLog.axes
+    return cleaned(TrialLog(str(path), times, poses, *driven, axes, velocities, notes=notes), vessel)
 
 
 def _find(table: Table, role: str, required: bool, body: str | None = None) -> str | None:

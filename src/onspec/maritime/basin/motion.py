@@ -24,7 +24,7 @@ def white_noise(times: Floats, series: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Log:
+class TrialLog:
     """Poses (n, 6) with unwrapped angles at increasing times (n,), in SI units with z up.
 
     Each row of `forces` (m, 6) acts from its entry of `force_times` to the next. `velocities` (n, 6) are the

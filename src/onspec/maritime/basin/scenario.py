@@ -16,7 +16,7 @@ from onspec.files.text import FilePath
 from onspec.maritime.basin.autopilot import PERIOD, force_limits
 from onspec.maritime.basin.behaviours import Replayed, Routed
 from onspec.maritime.basin.logs import LogOptions, read_trial
-from onspec.maritime.basin.motion import Log
+from onspec.maritime.basin.motion import TrialLog
 from onspec.maritime.basin.sailing import Start
 from onspec.maritime.basin.support import SEAS, Support, load_support
 from onspec.maritime.basin.tubes import HORIZON, STEP, Drive
@@ -85,7 +85,7 @@ class Scenario:
     other: Vessel
     sea: str
     support: Support
-    logs: tuple[Log, ...] = ()
+    logs: tuple[TrialLog, ...] = ()
     files: tuple[Path, ...] = ()  # that it was read from
 
     @property
@@ -198,7 +198,7 @@ def _fault(settings: ScenarioFile) -> str | None:
     return None
 
 
-def _replayed_logs(path: Path, replay: ReplayedTrials, vessel: Vessel) -> tuple[Log, ...]:
+def _replayed_logs(path: Path, replay: ReplayedTrials, vessel: Vessel) -> tuple[TrialLog, ...]:
     files: list[Path] = []
     for name in replay.trials:
         matches = [] if (path.parent / name).exists() else glob.glob(name, root_dir=path.parent)  # noqa: PTH207
@@ -210,7 +210,7 @@ def _replayed_logs(path: Path, replay: ReplayedTrials, vessel: Vessel) -> tuple[
         raise OnspecError(f"{error}{hint * (' --' in str(error))}") from error
 
 
-def _within_logs(settings: ScenarioFile, logs: tuple[Log, ...]) -> ScenarioFile:
+def _within_logs(settings: ScenarioFile, logs: tuple[TrialLog, ...]) -> ScenarioFile:
     """Unless the file gives a duration, a replay ends with its shortest log."""
     if not settings.other.replay:
         return settings

@@ -14,7 +14,7 @@ from scipy.integrate import cumulative_trapezoid
 from onspec._arrays import Bools, Floats, Ints
 from onspec.errors import OnspecError
 from onspec.maritime.basin.dynamics import afloat, integrate
-from onspec.maritime.basin.motion import Log, interpolate, white_noise
+from onspec.maritime.basin.motion import TrialLog, interpolate, white_noise
 from onspec.maritime.basin.vessel import PLANAR, Vessel
 
 LEAD_IN, AHEAD = 4, 10  # steps
@@ -49,7 +49,7 @@ class Stretches(NamedTuple):
         return float(horizon / np.minimum(apart, horizon).mean())
 
 
-def cut(logs: Sequence[Log], horizon: float) -> Stretches:
+def cut(logs: Sequence[TrialLog], horizon: float) -> Stretches:
     """Overlapping stretches that hold no gap or jump; of very long logs, an even selection."""
     if not 0 < horizon < np.inf:
         raise OnspecError(f"--horizon {horizon:g}: give a positive number of seconds.")
@@ -58,7 +58,7 @@ def cut(logs: Sequence[Log], horizon: float) -> Stretches:
     return whole.where(np.s_[:: -(-len(whole.time) // _MOST_STRETCHES)])
 
 
-def _of_log(log: Log, number: int, step: float) -> Stretches:
+def _of_log(log: TrialLog, number: int, step: float) -> Stretches:
     period, length = float(np.median(np.diff(log.times))), (LEAD_IN + AHEAD) * step
     if period > 1.001 * step:
         raise OnspecError(
@@ -90,7 +90,7 @@ def _gain(times: Floats, integral: Floats, series: Floats, first: Floats, last: 
     return np.asarray(np.diff(integral[before] + rest, axis=0)[0])
 
 
-def _track(log: Log) -> Floats:
+def _track(log: TrialLog) -> Floats:
     """x, y and psi (n, 3). Where velocities are logged, their integral: it has no leaps of the position."""
     if log.velocities is None:
         return log.poses[:, PLANAR]

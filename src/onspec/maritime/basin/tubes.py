@@ -14,7 +14,7 @@ from onspec._arrays import Floats
 from onspec.errors import OnspecError
 from onspec.files.text import FilePath
 from onspec.maritime.basin.dynamics import afloat, integrate, observed
-from onspec.maritime.basin.motion import Log
+from onspec.maritime.basin.motion import TrialLog
 from onspec.maritime.basin.support import SEAS, Support
 from onspec.maritime.basin.vessel import AXES, BASIN_START, BUILT_IN, Ranges, Vessel, as_bounds, as_ranges
 from onspec.maritime.rules.bank import TubeBank
@@ -245,12 +245,12 @@ def coverage(bank: TubeBank, vessel: Vessel, windows: Floats) -> Counter[str]:
     return Counter(windows=len(windows), outside_bands=int(np.sum(bands < 0)), held=held)
 
 
-def coverage_of_logs(bank: TubeBank, vessel: Vessel, logs: Sequence[Log]) -> dict[str, int]:
+def coverage_of_logs(bank: TubeBank, vessel: Vessel, logs: Sequence[TrialLog]) -> dict[str, int]:
     counts = [coverage(bank, vessel, _recorded_windows(log, bank.tubes[0].times)) for log in logs]
     return {key: sum(count[key] for count in counts) for key in counts[0]}
 
 
-def _recorded_windows(log: Log, times: Floats) -> Floats:
+def _recorded_windows(log: TrialLog, times: Floats) -> Floats:
     """Every stretch (n, times, 5) of a trial that has no gap, one beginning at each step."""
     step = times[1] - times[0]
     starts = log.instants(step, step / 4, times[-1] + step / 4)

@@ -42,7 +42,7 @@ class Conditions:
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class SailedRun:
     situation: Situation
     states: Floats  # (steps + 1, ships, 5), STEP apart
     orders: Floats  # (steps, 2): the own ship's course and speed
@@ -89,7 +89,7 @@ def ship_of(voyage: Voyage) -> Ship:
     return replace(merchant_ship(voyage.length, speed), course_lag=2 * voyage.length / speed)
 
 
-def sail(situation: Situation, bank: TubeBank, rules: Rules, conditions: Conditions) -> Run:
+def sail(situation: Situation, bank: TubeBank, rules: Rules, conditions: Conditions) -> SailedRun:
     rng = np.random.default_rng([conditions.seed, *situation.name.encode()])
 
     def advised(voyage: Voyage) -> Advised:
@@ -110,7 +110,7 @@ def sail(situation: Situation, bank: TubeBank, rules: Rules, conditions: Conditi
 
 def sail_with(
     situation: Situation, helmsmen: Sequence[Helmsman], conditions: Conditions, rng: np.random.Generator
-) -> Run:
+) -> SailedRun:
     """Until the own ship is at her last waypoint. Each ship knows her own state, and hears of the others."""
     voyages = situation.voyages
     hulls, legs = _Hulls(voyages), [0] * len(voyages)
@@ -140,7 +140,7 @@ def sail_with(
         states.append(hulls.states())
         orders.append(given[0])
     arrived = legs[0] + 1 == len(voyages[0].waypoints)
-    return Run(situation, np.array(states), np.array(orders).reshape(-1, 2), arrived)
+    return SailedRun(situation, np.array(states), np.array(orders).reshape(-1, 2), arrived)
 
 
 class _Hulls:

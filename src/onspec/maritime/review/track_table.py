@@ -12,14 +12,14 @@ from onspec.maritime.feeds.reports import KNOT, Reports
 from onspec.maritime.review.judging.duties import Obligation
 from onspec.maritime.review.judging.findings import Finding
 from onspec.maritime.review.judging.judge import rulings
-from onspec.maritime.review.sail import STEP, Run
+from onspec.maritime.review.sail import STEP, SailedRun
 from onspec.maritime.review.tracks import Tracks
 from onspec.maritime.rules.rules import Rules
 
 _DAYS_APART, _IDS_APART = 10, 10_000
 
 
-def write_tracks(path: str | os.PathLike[str], runs: Sequence[Run]) -> None:
+def write_tracks(path: str | os.PathLike[str], runs: Sequence[SailedRun]) -> None:
     """The n-th run starts on a day of its own. Its own ship has the id 10,000 n, and its targets follow."""
     tables = []
     for number, run in enumerate(runs, 1):
@@ -42,7 +42,7 @@ def write_tracks(path: str | os.PathLike[str], runs: Sequence[Run]) -> None:
     )
 
 
-def own_findings(run: Run, rules: Rules, duties: Sequence[Obligation]) -> list[tuple[str, Finding]]:
+def own_findings(run: SailedRun, rules: Rules, duties: Sequence[Obligation]) -> list[tuple[str, Finding]]:
     """The judge's findings on the own ship, each with the target's name. Times count from midnight."""
     x, y, psi, vx, vy = run.states.reshape(-1, 5).T
     step, ship = np.indices(run.states.shape[:2]).reshape(2, -1)

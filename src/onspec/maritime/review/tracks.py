@@ -27,7 +27,7 @@ _SPEED_NOISE = 0.005  # the error of a reported velocity, in m/s for each metre 
 Complex = NDArray[np.complex128]
 
 
-class Motion(NamedTuple):
+class Movement(NamedTuple):
     """Arrays (times,), as east + i north; NaN where nothing is known. The errors are radii."""
 
     place: Complex
@@ -35,18 +35,18 @@ class Motion(NamedTuple):
     place_error: Floats
     velocity_error: Floats
 
-    def at(self, rows: Ints | slice) -> "Motion":
-        return Motion(
+    def at(self, rows: Ints | slice) -> "Movement":
+        return Movement(
             self.place[rows], self.velocity[rows], self.place_error[rows], self.velocity_error[rows]
         )
 
-    def carried(self, seconds: Floats | float) -> "Motion":
+    def carried(self, seconds: Floats | float) -> "Movement":
         """Where she would be after holding her velocity for so long."""
         place, velocity, error, doubt = self
-        return Motion(place + velocity * seconds, velocity, error + doubt * seconds, doubt)
+        return Movement(place + velocity * seconds, velocity, error + doubt * seconds, doubt)
 
-    def seen_from(self, origin: "Motion") -> "Motion":
-        return Motion(
+    def seen_from(self, origin: "Movement") -> "Movement":
+        return Movement(
             self.place - origin.place,
             self.velocity - origin.velocity,
             self.place_error + origin.place_error,
@@ -100,13 +100,13 @@ class Tracks:
         """A row of `fixes` that lies near her at that time."""
         return np.asarray(self.fixes[self.row_at(vessel, time)])
 
-    def motion(self, vessel: int, times: Floats, origin: Floats) -> Motion:
+    def motion(self, vessel: int, times: Floats, origin: Floats) -> Movement:
         """At increasing times, in the frame at a row of `fixes`."""
         rows, out = self.rows(vessel), np.full((4, len(times)), complex(np.nan, np.nan))
         _trace(
             self.fixes[rows], self.noise[rows], np.ascontiguousarray(times, float), origin, self.planar, out
         )
-        return Motion(out[0], out[1], out[2].real, out[3].real)
+        return Movement(out[0], out[1], out[2].real, out[3].real)
 
 
 @kernel
@@ -117,7 +117,7 @@ def _each_between(fixes: Floats, rows: Ints, times: Floats, planar: bool, centre
 
 @kernel
 def _bounded(leg: Leg, noise: float, time: float) -> tuple[complex, complex, float, float]:
-    """The fields of a Motion. The change of velocity may have come at any time of the leg."""
+    """The fields of a Movement. The change of velocity may have come at any time of the leg."""
     gap, change = leg.end - leg.start, abs(leg.second - leg.first)
     speed = max(abs(leg.first), abs(leg.second), abs(leg.chord), _LEAST_SPEED)
     most = max(_AGILITY * speed, 2 * change / gap)

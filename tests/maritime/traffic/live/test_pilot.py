@@ -5,14 +5,14 @@ import pytest
 from ships import START, Ship, nmea_log, timed_lines
 from watching import FAR, OWN, feed, new_watch, running
 
-from onspec.maritime.traffic.live.pilot import Orders, Pilot
+from onspec.maritime.traffic.live.pilot import Particulars, Pilot
 
 HEAD_ON = Ship(211000001, north=9000, course=180, name="NORTHERN LIGHT")
 
 
-def advised(ships, seconds, own=OWN, **orders):
+def advised(ships, seconds, own=OWN, **stated):
     watch, told = new_watch(), []
-    pilot, lines = Pilot(watch, Orders(**orders)), timed_lines(ships, seconds, own)
+    pilot, lines = Pilot(watch, Particulars(**stated)), timed_lines(ships, seconds, own)
     for second in range(seconds):
         now = START + second
         feed(watch, [line for line in lines if now <= line[0] < now + 1], until=now, since=now)

@@ -8,7 +8,7 @@ from onspec._arrays import Floats
 from onspec.maritime.feeds.reports import KNOT
 from onspec.maritime.review.closest import ClosestApproach
 from onspec.maritime.review.judging.signals import approach, turned
-from onspec.maritime.review.tracks import Motion
+from onspec.maritime.review.tracks import Movement
 from onspec.maritime.rules.rules import NAUTICAL_MILE
 
 _NOTICED, _DETECTABLE, _APPARENT = 5.0, 10.0, 20.0  # degrees
@@ -23,7 +23,7 @@ def _distance(metres: float) -> str:
     return f"{metres / NAUTICAL_MILE:.1f} NM" if metres >= NAUTICAL_MILE else f"{round(metres, -1):,.0f} m"
 
 
-def first_alteration(times: Floats, ego: Motion, other: Motion, stopped: float) -> str:
+def first_alteration(times: Floats, ego: Movement, other: Movement, stopped: float) -> str:
     """To each side of her first course, the first apparent turn or else the largest; and her speed."""
     known = np.flatnonzero(np.isfinite(other.place - ego.place))
     times, ego, ranges = times[known], ego.at(known), abs(other.place - ego.place)[known]
@@ -55,7 +55,7 @@ def _extent(values: Floats, seen: int) -> float:
     return float(np.sign(values[seen]) * peaks[np.argmax(np.append(swing[:-1] < peaks[:-1] / 2, True))])
 
 
-def danger_made(times: Floats, ego: Motion, other: Motion, stopped: float) -> str:
+def danger_made(times: Floats, ego: Movement, other: Movement, stopped: float) -> str:
     """The times begin before the alteration, and end after it."""
     cpas = np.mean(
         approach(other.seen_from(ego)._replace(place_error=0 * times, velocity_error=0 * times))[0], axis=0
@@ -65,7 +65,7 @@ def danger_made(times: Floats, ego: Motion, other: Motion, stopped: float) -> st
     return f"{first_alteration(times, ego, other, stopped)}, and {change}"
 
 
-def how_they_passed(closest: ClosestApproach, ego: Motion, other: Motion) -> str:
+def how_they_passed(closest: ClosestApproach, ego: Movement, other: Movement) -> str:
     seen = (ego.place - other.place) * np.exp(-1j * np.angle(other.velocity))
     crossed = seen.real[1:][(seen.imag[1:] * seen.imag[:-1] < 0) & (seen.real[1:] > 0)]
     bow = f"crossed {_distance(crossed[-1])} ahead of the other, and " if len(crossed) else ""

@@ -14,7 +14,7 @@ from onspec.maritime.review.judging.duties import Evidence, Obligation
 from onspec.maritime.review.judging.meetings import STEP, Meeting
 from onspec.maritime.review.judging.roles import Roles
 from onspec.maritime.review.judging.signals import BEFORE, Bounds, signals
-from onspec.maritime.review.tracks import Motion, Tracks
+from onspec.maritime.review.tracks import Movement, Tracks
 from onspec.maritime.rules.rules import Rules
 
 
@@ -77,12 +77,12 @@ class Hearing:
         start, end = self.meeting.start, self.meeting.closest.time
         return np.append(np.arange(start, end - 0.01, STEP), end)
 
-    def _motions(self, times: Floats) -> tuple[Motion, Motion]:
+    def _motions(self, times: Floats) -> tuple[Movement, Movement]:
         origin = self.tracks.origin(self.ego, self.meeting.closest.time)
         return self.tracks.motion(self.ego, times, origin), self.tracks.motion(self.other, times, origin)
 
     @cached_property
-    def _ships(self) -> tuple[Motion, Motion]:
+    def _ships(self) -> tuple[Movement, Movement]:
         return self._motions(self._times)
 
     @cached_property

@@ -11,7 +11,7 @@ from onspec._arrays import Bools, Floats, Ints
 from onspec.maritime.feeds.geodesy import displaced, earth_centred, offsets
 from onspec.maritime.learning.hindsight import FIX_TIME, LAT, LON, SPEED
 from onspec.maritime.review.closest import ClosestApproach, closest_approach
-from onspec.maritime.review.tracks import LONGEST_GAP, Complex, Motion, Tracks
+from onspec.maritime.review.tracks import LONGEST_GAP, Complex, Movement, Tracks
 from onspec.maritime.rules.duties import PRIVILEGED
 from onspec.maritime.rules.rules import Rules
 
@@ -118,7 +118,7 @@ def _onset(tracks: Tracks, rules: Rules, first: int, second: int, spell: Floats)
     return float(times[lasting[begun][0]]) if begun.any() else None
 
 
-def _is_steady(ship: Motion, rules: Rules) -> Bools:
+def _is_steady(ship: Movement, rules: Rules) -> Bools:
     change = np.fmax(abs(np.diff(ship.velocity, prepend=np.nan)) * _SCAN / STEP, ship.velocity_error)
     return ~(change > _STEADY * np.maximum(abs(ship.velocity), 2 * rules.stopped_speed))
 

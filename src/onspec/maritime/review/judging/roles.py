@@ -7,7 +7,7 @@ import numpy as np
 from onspec._arrays import Floats, Ints
 from onspec.maritime.review.judging.meetings import STEP, WITHIN_LIMITS, Meeting
 from onspec.maritime.review.judging.signals import angle_error, approach
-from onspec.maritime.review.tracks import Motion, Tracks
+from onspec.maritime.review.tracks import Movement, Tracks
 from onspec.maritime.rules.duties import BOTH, EGO, OTHER, ROLELESS, SAILING, WELL, Situations, duties
 from onspec.maritime.rules.rules import Rules
 
@@ -86,7 +86,7 @@ def _choices(rule: int, gives_way: int) -> list[set[Role]]:
     return [general.get(gives_way, set()) | _BY_RULE.get((rule, gives_way), set())]
 
 
-def _states(ship: Motion, turn: Floats | int) -> Floats:
+def _states(ship: Movement, turn: Floats | int) -> Floats:
     velocity = ship.velocity * np.exp(1j * turn)
     parts = ship.place.real, ship.place.imag, np.angle(velocity), velocity.real, velocity.imag
     return np.stack(np.broadcast_arrays(*parts), axis=-1)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from onspec._arrays import Floats
-from onspec.maritime.review.tracks import Motion
+from onspec.maritime.review.tracks import Movement
 
 Bounds = tuple[Floats, Floats]
 
@@ -24,7 +24,7 @@ def angle_error(length: Floats, error: Floats) -> Floats:
     return np.where(error >= length, np.pi, np.arcsin(np.minimum(error / np.maximum(length, 1e-9), 1)))
 
 
-def approach(seen: Motion, since: Floats | float = 0.0) -> tuple[Bounds, Bounds]:
+def approach(seen: Movement, since: Floats | float = 0.0) -> tuple[Bounds, Bounds]:
     """The least distance, and the time until it, if the relative velocity had held from `since` s ago."""
     place, velocity, error, doubt = seen
     start, speed = place - velocity * since, np.abs(velocity)
@@ -38,7 +38,7 @@ def approach(seen: Motion, since: Floats | float = 0.0) -> tuple[Bounds, Bounds]
     return (np.maximum(least - error, 0), most + error), (soonest, latest)
 
 
-def turned(motion: Motion, stopped: float) -> Bounds:
+def turned(motion: Movement, stopped: float) -> Bounds:
     """Degrees to starboard of her first course. A ship that has stopped keeps the course that she had."""
     speed = np.abs(motion.velocity)
     latest = np.maximum.accumulate(np.where(speed >= stopped, np.arange(len(speed)), 0))
@@ -51,7 +51,7 @@ def turned(motion: Motion, stopped: float) -> Bounds:
 
 
 def signals(
-    times: Floats, ego: Motion, other: Motion, earlier: tuple[Motion, Motion], stopped: float
+    times: Floats, ego: Movement, other: Movement, earlier: tuple[Movement, Movement], stopped: float
 ) -> dict[str, Bounds]:
     """From the start of a meeting. `earlier` is where each would be, had she held on since BEFORE s ago."""
     elapsed, seen = times - times[0], other.seen_from(ego)
@@ -77,7 +77,7 @@ def signals(
     }
 
 
-def _supposing(ghost: Motion, other: Motion, since: Floats | float) -> Bounds:
+def _supposing(ghost: Movement, other: Movement, since: Floats | float) -> Bounds:
     """The ghost may have passed the other already; then that is its closest approach."""
     seen = other.seen_from(ghost)
     (now, tcpa), (ever, _) = approach(seen), approach(seen, since)

@@ -22,7 +22,7 @@ _MOST_TARGETS = 100  # the nearest; the watch waits for each search
 _GOAL_AHEAD = 10  # with no goal given, one is this many t_h ahead
 
 
-class Orders(NamedTuple):
+class Particulars(NamedTuple):
     """What the user said of the own ship."""
 
     length: float | None = None  # m; by default twice the reach of her hull
@@ -31,16 +31,16 @@ class Orders(NamedTuple):
     keep_out: str | os.PathLike[str] | None = None
 
 
-def parse_orders(
+def parse_particulars(
     length: float | None, degrees: float | None, goal: str | None, keep_out: os.PathLike[str] | None
-) -> Orders:
+) -> Particulars:
     try:
         first, second = map(float, (goal or "0,0").split(","))
     except ValueError:
         first = second = math.nan
     if not math.isfinite(first + second):
         raise OnspecError(f"--goal {goal}: give LAT,LON in decimal degrees, or X,Y for local states.")
-    return Orders(
+    return Particulars(
         None if length is None else positive_number("--length", length),
         None if degrees is None else math.radians(positive_number("--turn-rate", degrees)),
         (first, second) if goal else None,
@@ -57,13 +57,13 @@ class _Bound(NamedTuple):
 class Pilot:
     """Advises once a step. It leads back to the course and speed that the crew held before a manoeuvre."""
 
-    def __init__(self, watch: Watch, orders: Orders) -> None:
+    def __init__(self, watch: Watch, stated: Particulars) -> None:
         self.advice: Advice | None = None
         self.silence = "there is no own position yet"  # why there is no advice
-        self.ship = self._ship(orders, 100.0, 5.0)
-        self._watch, self._orders = watch, orders
+        self.ship = self._ship(stated, 100.0, 5.0)
+        self._watch, self._stated = watch, stated
         self._advisor = Advisor(
-            watch.monitor.pairs.bank, watch.monitor.rules, ship=self.ship, keep_out=orders.keep_out
+            watch.monitor.pairs.bank, watch.monitor.rules, ship=self.ship, keep_out=stated.keep_out
         )
         self._bound = _Bound(math.nan, math.nan, math.nan)
         self._advised_at = self._manoeuvred_at = -math.inf
@@ -118,7 +118,7 @@ class Pilot:
         stopped = own["speed"] < rules.stopped_speed or math.isnan(own["course"])
         if stopped and not self._manoeuvring:
             return "the own ship is not making way"
-        if self._orders.goal and not snapshot.planar and abs(self._orders.goal[0]) > 90:
+        if self._stated.goal and not snapshot.planar and abs(self._stated.goal[0]) > 90:
             return "--goal is not a latitude and a longitude"
         if not self._manoeuvring:
             self._follow_the_crew(own, snapshot)
@@ -161,21 +161,21 @@ class Pilot:
         returning = self.advice is not None and self.advice.status != "hold"
         if returning and 0 <= snapshot.time - self._manoeuvred_at < rules.t_h / 2:
             return
-        speed, orders = float(own["speed"]), self._orders
-        if orders.goal is None:
+        speed, stated = float(own["speed"]), self._stated
+        if stated.goal is None:
             run = _GOAL_AHEAD * rules.t_h * speed * np.exp(1j * own["course"])
             lat, lon = displaced(own["lat"], own["lon"], run.real, run.imag, snapshot.planar)
             self._bound = _Bound(float(lat), float(lon), speed)
         else:
-            self._bound = _Bound(*(orders.goal[::-1] if snapshot.planar else orders.goal), speed)
-        ship = self._ship(orders, 2 * float(own["radius"]), speed)
+            self._bound = _Bound(*(stated.goal[::-1] if snapshot.planar else stated.goal), speed)
+        ship = self._ship(stated, 2 * float(own["radius"]), speed)
         if ship.length != self.ship.length or not 0.8 < ship.turn_rate / self.ship.turn_rate < 1.25:
             self.ship, self._advisor = ship, self._advisor._for_ship(ship)
 
     @staticmethod
-    def _ship(orders: Orders, hull: float, speed: float) -> Ship:
-        ship = merchant_ship(orders.length or hull or 100.0, speed)
-        return ship if orders.turn_rate is None else replace(ship, turn_rate=orders.turn_rate)
+    def _ship(stated: Particulars, hull: float, speed: float) -> Ship:
+        ship = merchant_ship(stated.length or hull or 100.0, speed)
+        return ship if stated.turn_rate is None else replace(ship, turn_rate=stated.turn_rate)
 
     def _targets(self, snapshot: Snapshot, own: np.void) -> tuple[Records, list[str], tuple[str, ...]]:
         """The nearest vessels, both readings of those that have two, and what voids the guarantee."""
