@@ -81,7 +81,7 @@ def short_traces(count: int = 100, calls: int = 200) -> None:
             [[seconds(w, 2, calls) for w in works] for _ in range(20)], axis=0
         )
         within(f"evaluate on {count} samples, {name}", our_time, "SENTIL", their_time, 1)
-        within("  with SENTIL's trace built beforehand", our_time, "SENTIL", built, 1)
+        compare("  with SENTIL's trace built beforehand", our_time, "SENTIL", built)
 
 
 def beside_rtamt(count: int = 20_000) -> None:

@@ -167,6 +167,8 @@ def _draw_verdict(figure: Figure, verdict: Verdict) -> None:
 
 def _draw_robustness(axes: Axes, signal: Robustness, title: str, colour: str) -> None:
     """The band, which runs off the panel wherever a bound is infinite."""
+    if signal.lower.ndim > 1:
+        raise OnspecError("This is the robustness of a batch. Plot one member, as in spec.check(...)[0].")
     bounds = np.concatenate([signal.lower, signal.upper, [0.0]])
     low, high = bounds[np.isfinite(bounds)].min(), bounds[np.isfinite(bounds)].max()
     margin = 0.12 * (high - low) or 1.0

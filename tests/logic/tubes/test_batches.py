@@ -102,6 +102,18 @@ def test_new_parameters_and_new_sets_compile_nothing_and_keep_their_own_reasons(
         assert verdict.explain() == parse(str(spec)).check(tubes[k], parameters={"gx": k}).explain()
 
 
+@pytest.mark.parametrize("text", [*FORMULAS[:3], "always robot.x < gap"])
+def test_a_second_path_beside_a_second_tube_gets_the_answer_of_a_first(text):
+    rng, spec = np.random.default_rng(12), parse(text)
+    for k in range(6):
+        provenance = {"onspec_forecaster": "f"} if k > 3 else None
+        robot = {name: values[0] for name, values in paths(rng, 1).items()}
+        data = {"robot": robot, "person": tube(rng, epsilon=k / 10, provenance=provenance)}
+        again, first = (one.check(data, parameters={"gap": k / 2}) for one in (spec, parse(text)))
+        robot["x"][:] = 0  # reasons that are asked for later must not read the caller's arrays
+        assert again.explain() == first.explain()
+
+
 def test_a_batch_of_intervals_beside_a_tube_equals_its_members():
     rng, spec = np.random.default_rng(4), parse(FORMULAS[0])
     people, (x, y) = [tube(rng), tube(rng)], paths(rng, 4).values()

@@ -98,6 +98,8 @@ def _reasons(verdict: "Verdict") -> list[str]:
         lines.append(
             f"That is for all agents together; for one it is at most {_epsilon(verdict.agent_epsilon)}."
         )
+    if about := verdict._rows[verdict._deciding_side].about:
+        lines.append(f"The sub-formulas are shown for {about}.")
     return lines + verdict._limits
 
 

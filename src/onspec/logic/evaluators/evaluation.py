@@ -91,23 +91,27 @@ class Evaluator:
             key, scalars = (end, _NO_SCALARS) if parameters is None else self._key(end, parameters, data)
             if (shortcut := self.shortcuts.get(key)) and (found := shortcut.run(data, times, scalars)):
                 return verdict_of(self.formula, shortcut.scoring(found[0], scalars), found[1][:, 0])
-        elif (layout := getattr(data, "_layout", None)) and times is None:
-            key, scalars = self._key(end, parameters, ())
-            if shortcut := self.shortcuts.get((layout, key)):
-                return single_verdict(self.formula, *shortcut.run(data, scalars))
-            return self._check_tube(data, end, parameters)
+            if times is None and (beside := _one_tube_and_paths(data)):
+                return self._check_tube(data, *beside, end, parameters)
+        elif times is None and hasattr(type(data), "_layout"):
+            return self._check_tube(data, "", data, {}, end, parameters)
         elif _is_log(data, times):
             return data._check(self.formula, end, parameters)  # type: ignore[no-any-return]
         scoring = self._scoring(data, times, end, parameters)
         return verdict_of(self.formula, scoring, scoring.first())
 
-    def _check_tube(self, tube: Any, end: str, parameters: Parameters) -> Verdict:
+    def _check_tube(
+        self, data: Any, agent: str, tube: Any, paths: dict[str, Floats], end: str, parameters: Parameters
+    ) -> Verdict:
+        settings, scalars = self._key(end, parameters, ())
+        key = settings and (tube._layout, settings, agent, *paths)
+        if shortcut := self.shortcuts.get(key):
+            return single_verdict(self.formula, *shortcut.run(tube, paths, scalars))
         from onspec.logic.tubes.scoring import shortcut_like
 
-        scoring = self._scoring(tube, None, end, parameters)
-        key = self._key(end, parameters, ())[0]
-        if key is not None and (shortcut := shortcut_like(scoring, self.in_windows)):
-            self._keep((tube._layout, key), shortcut)
+        scoring = self._scoring(data, None, end, parameters)
+        if key and (shortcut := shortcut_like(scoring, tube, paths, self.in_windows)):
+            self._keep(key, shortcut)
         return verdict_of(self.formula, scoring, scoring.first())
 
     def _key(self, end: str, parameters: Parameters, signals: Any) -> tuple[Any, Floats]:
@@ -165,6 +169,16 @@ def _is_log(data: Any, times: object) -> bool:
     if hasattr(type(data), "_check") and times is not None:
         raise OnspecError("A log has its own times. Leave out times=.")
     return hasattr(type(data), "_check")
+
+
+def _one_tube_and_paths(data: dict[str, Any]) -> tuple[str, Any, dict[str, Floats]] | None:
+    """The agent's name, its tube and the other signals, if those are plain arrays on the tube's steps."""
+    paths = flattened(data)
+    agents = [name for name, value in paths.items() if type(value) is not np.ndarray]
+    if len(agents) != 1 or not hasattr(type(tube := paths.pop(agents[0])), "_layout"):
+        return None
+    is_plain = all(path.dtype is _FLOAT and path.shape == tube.times.shape for path in paths.values())
+    return (agents[0], tube, paths) if is_plain else None
 
 
 def _holds_tubes(value: object) -> bool:

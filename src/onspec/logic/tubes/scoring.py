@@ -1,7 +1,7 @@
 """A formula bound to tubes."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -113,15 +113,16 @@ class LeastScoring(Scoring):
 
 
 class TubeShortcut:
-    """Checks one tube, with plain parameters, in one kernel call, as the last of its layout was checked."""
+    """Checks one tube, with plain paths and parameters, in one kernel call, as the last of its kind was."""
 
     def __init__(self, like: TubeScoring) -> None:
         self.formula, self.inputs, self.label = like.formula, like.inputs, like.label
         self.arrays = tuple(plan_for((like.formula,), like.inputs.layout).on(like.inputs.grid, AT_FIRST))
-        self.limits = like.guarantee[3:]
+        self.limits, self.names = like.guarantee[3:], [path._value for path in like.inputs.layout.paths]
 
-    def run(self, tube: Tube, scalars: Floats) -> tuple[Scoring, float, float]:
+    def run(self, tube: Tube, signals: Mapping[str, Floats], scalars: Floats) -> tuple[Scoring, float, float]:
         layout, grid, _, paths, _, _, _ = self.inputs
+        paths = np.array([[signals[name] for name in self.names]]) if self.names else paths
         sets, results = tube._table, np.empty((1, 2, 1, 1))
         run_plan(sets, paths, scalars, _ONE_CASE, NOTHING_GIVEN, results, *self.arrays)
         inputs = tuple.__new__(Inputs, (layout, grid, sets, paths, scalars, (), 1))
@@ -129,10 +130,15 @@ class TubeShortcut:
         return TubeScoring(self.formula, inputs, guarantee, self.label), results.item(0), results.item(1)
 
 
-def shortcut_like(scoring: Scoring, in_windows: frozenset[str]) -> TubeShortcut | None:
+def shortcut_like(
+    scoring: Scoring, tube: Tube, signals: Container[str], in_windows: frozenset[str]
+) -> TubeShortcut | None:
     """If the kernel does all the work, and no parameter but those in windows shapes the plan."""
     if not isinstance(scoring, TubeScoring):
         return None
     layout = scoring.inputs.layout
+    is_the_tubes = len(layout.dims) == len(tube.names) and all(dim._op == "name" for dim in layout.dims)
+    if not is_the_tubes or not all(path._value in signals for path in layout.paths):
+        return None
     is_plain = in_windows.issuperset(dict(layout.fixed)) and not (layout.has_gaps and layout.angles)
     return TubeShortcut(scoring) if is_plain and not plan_for((scoring.formula,), layout).given else None
