@@ -12,7 +12,7 @@ from onspec.logic.compiler import instructions as ops
 from onspec.logic.compiler.program import Instruction, Program, stamp_noises
 from onspec.logic.compiler.routine import routine_for
 from onspec.logic.compiler.spans import START, STOP, Grid, spans
-from onspec.logic.evaluators.feed import Feed
+from onspec.logic.evaluators.feed import TraceFeed
 
 
 class Place(NamedTuple):
@@ -117,7 +117,7 @@ class Rows(ABC):
 class SweptRows(Rows):
     """Each row is worked out where it is asked for, and none is kept whole."""
 
-    def __init__(self, program: Program, feed: Feed, mode: int) -> None:
+    def __init__(self, program: Program, feed: TraceFeed, mode: int) -> None:
         super().__init__(program, feed.times, feed.precision)
         self._feed, self._mode = feed, mode
 

@@ -9,7 +9,7 @@ import numpy as np
 from onspec._arrays import Floats
 from onspec.errors import OnspecError
 from onspec.logic.compiler.instructions import PRECISION
-from onspec.logic.evaluators.feed import CHUNK, Feed
+from onspec.logic.evaluators.feed import CHUNK, TraceFeed
 from onspec.logic.evaluators.given import Values, as_parameters, flattened, mode_for, warn_of_short_window
 from onspec.logic.evaluators.robustness import Robustness
 from onspec.logic.evaluators.scoring import Scoring, SplitScoring, TraceScoring, names_of
@@ -64,7 +64,9 @@ class TraceShortcut:
         return None if hairs < 0 else (series, results, hairs)
 
     def scoring(self, series: Floats, scalars: Floats) -> TraceScoring:
-        return TraceScoring(self.program, self.routine, Feed(series, scalars, 0, 0, (), PRECISION), self.mode)
+        return TraceScoring(
+            self.program, self.routine, TraceFeed(series, scalars, 0, 0, (), PRECISION), self.mode
+        )
 
 
 class Evaluator:

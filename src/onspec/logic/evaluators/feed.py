@@ -41,7 +41,7 @@ def batch_shape(*shapes: tuple[int, ...]) -> tuple[int, ...]:
 
 
 @dataclass(frozen=True, eq=False)
-class Feed:
+class TraceFeed:
     """The signals and parameters of a batch of `shape`, laid out as `run_whole` describes.
 
     The series of one trace stay the caller's own arrays until they are `packed`.
@@ -55,7 +55,7 @@ class Feed:
     precision: float
 
     @classmethod
-    def of(cls, times: Floats, bands: Sequence[Band], values: Sequence[Any], precision: float) -> "Feed":
+    def of(cls, times: Floats, bands: Sequence[Band], values: Sequence[Any], precision: float) -> "TraceFeed":
         """From bands (..., samples) and the values (...) of parameters."""
         of_signals = batch_shape(*(lower.shape[:-1] for lower, _ in bands))
         shape = batch_shape(of_signals, *(getattr(value, "shape", ()) for value in values))
@@ -77,15 +77,15 @@ class Feed:
     def times(self) -> Floats:
         return np.asarray(self.series[0])
 
-    def packed(self) -> "Feed":
+    def packed(self) -> "TraceFeed":
         """With a copy of the series, which the caller can no longer change."""
         return replace(self, series=np.array(self.series)) if isinstance(self.series, list) else self
 
-    def member(self, index: int) -> "Feed":
+    def member(self, index: int) -> "TraceFeed":
         series, first = self.series, 1 + index * self.stride
         if self.stride:
             series = np.array([series[0], *series[first : first + self.stride]])
-        return Feed(series, self.scalars[index : index + 1], 0, self.to_upper, (), self.precision)
+        return TraceFeed(series, self.scalars[index : index + 1], 0, self.to_upper, (), self.precision)
 
     def run(
         self, routine: Routine, mode: int, start: int = 0, stop: int | None = None

@@ -13,7 +13,7 @@ from onspec._arrays import Floats, Ints
 from onspec.logic.compiler.program import Program, compile_program
 from onspec.logic.compiler.routine import Routine, routine_for
 from onspec.logic.evaluators.deciding import Rows, SweptRows
-from onspec.logic.evaluators.feed import Band, Feed, batch_shape, blank
+from onspec.logic.evaluators.feed import Band, TraceFeed, batch_shape, blank
 from onspec.logic.evaluators.given import Values
 from onspec.logic.syntax.tree import Node, names_in, walk
 
@@ -67,7 +67,7 @@ def _compiled(
 
 
 class TraceScoring(Scoring):
-    def __init__(self, program: Program, routine: Routine, feed: Feed, mode: int) -> None:
+    def __init__(self, program: Program, routine: Routine, feed: TraceFeed, mode: int) -> None:
         self.program, self.routine, self.feed, self.mode = program, routine, feed, mode
         self.times, self.shape = feed.times, feed.shape
 
@@ -87,7 +87,7 @@ class TraceScoring(Scoring):
         is_long = len(times) >= _LONG
         fixed = {n: v for n, v in used.items() if n in in_windows or (is_long and isinstance(v, float))}
         free = {name: value for name, value in used.items() if name not in fixed}
-        feed = Feed.of(times, list(inputs.values()), list(free.values()), precision)
+        feed = TraceFeed.of(times, list(inputs.values()), list(free.values()), precision)
         return cls(*_compiled(root, tuple(inputs), tuple(free), tuple(fixed.items())), feed, mode)
 
     def first(self) -> Floats:

@@ -48,7 +48,7 @@ class Arrays(NamedTuple):
     times: Floats
 
 
-class _Block(NamedTuple):
+class _CaseBlock(NamedTuple):
     """The cases in hand, and the working arrays. An image has the entries step * lanes + lane."""
 
     cases: Ints
@@ -63,7 +63,7 @@ class _Block(NamedTuple):
 
 
 @inlined
-def _load(block: _Block, sets: Floats, paths: Floats, scalars: Floats) -> None:
+def _load(block: _CaseBlock, sets: Floats, paths: Floats, scalars: Floats) -> None:
     cases, start, lanes, steps, stride, bounds = block[:6]
     dims, known = sets.shape[2], sets.shape[2] + paths.shape[1]
     for lane in range(uint64(lanes)):
@@ -105,7 +105,7 @@ def _join_ends(bounds: Floats, row: int, steps: int, lanes: int) -> None:
 
 
 @inlined
-def _fill_images(block: _Block, rows: int, terms: Floats, sets: Floats, block_of: Ints) -> None:
+def _fill_images(block: _CaseBlock, rows: int, terms: Floats, sets: Floats, block_of: Ints) -> None:
     cases, start, lanes, steps, stride, bounds, images, work, _ = block
     entries = range(uint64(steps * lanes))
     for row in range(rows):
@@ -136,7 +136,7 @@ def _fill_images(block: _Block, rows: int, terms: Floats, sets: Floats, block_of
 
 
 @inlined
-def _solve(block: _Block, piece: Ints, row: int, terms: Floats, sets: Floats, block_of: Ints) -> None:
+def _solve(block: _CaseBlock, piece: Ints, row: int, terms: Floats, sets: Floats, block_of: Ints) -> None:
     """Write a piece's row: its steps, unless those were given, and its gaps, if it moves straight."""
     _, _, lanes, steps, stride, bounds, images, work, ranges = block
     kind, size, count = piece[KIND], piece[SIZE], steps * lanes
@@ -187,7 +187,7 @@ def run_plan(
     first_piece = dims + paths.shape[1] + scalars.shape[1]
     for start in range(0, count, width):
         lanes = min(width, count - start)
-        block = _Block(cases, start, lanes, steps, settings[STRIDE], bounds, images, work, ranges)
+        block = _CaseBlock(cases, start, lanes, steps, settings[STRIDE], bounds, images, work, ranges)
         _load(block, sets, paths, scalars)
         for piece in range(len(given)):
             row = first_piece + len(pieces) - len(given) + piece
