@@ -98,6 +98,11 @@ def test_every_straight_run_scores_inside_the_interval_in_continuous_time(blocks
     assert checked > 150
 
 
+def test_a_bound_that_a_step_attains_names_that_step_and_not_the_gap_before_it():
+    tube = predicted([[5, 0], [4, 0], [3, 0]], np.tile(np.eye(2), (3, 1, 1)), [0, 1, 2])
+    assert APART.check({"robot": {"x": [0, 0, 0], "y": [0, 0, 0]}, "person": tube}).lower_time == 2
+
+
 def test_an_angle_takes_the_shorter_way_between_two_steps():
     tube = predicted([[3.0], [-3.0]], np.zeros((2, 1, 1)), [0, 1], ["psi"], angles=["psi"])
     assert parse("always angle_between(psi, pi) > 0.1").check(tube).lower == pytest.approx(-0.1)

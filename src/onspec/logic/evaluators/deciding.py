@@ -99,6 +99,8 @@ class Rows(ABC):
 
         def first_equal(row: int, values: Floats, part: slice) -> Place | None:
             equal = values[part] == bound
+            if self.stride > 1 and (at_steps := equal & (np.array(window[part]) % self.stride == 0)).any():
+                equal = at_steps  # a gap's bound is often just that of a step at its end
             return Place(row, side, window[part][int(np.argmax(equal))]) if equal.any() else None
 
         if step.op != ops.UNTIL:

@@ -145,6 +145,7 @@ class BoundedTrace:
                 way = f'holds text, but must be real numbers here. Compare it as in {quoted(name)} == "..."'
             elif self._holds_arrays(value):
                 way = "holds an array at each time. Write min({0}), max({0}) or {0}[0]".format(quoted(name))
+                way += ". If it is a batch, its shape must be (traces, samples)"
             else:
                 raise
             raise OnspecError(f"{what} {way}.") from None
