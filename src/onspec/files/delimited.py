@@ -34,10 +34,10 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _implied(lines: Sequence[str], options: TableOptions) -> tuple[str, Header] | None:
-    """The separator and header of a known layout, if the file starts with its values."""
-    first = next((line for line in lines if line.strip()), "")
+    """The separator and header of a known layout, if its values come with none."""
     for separator in _SEPARATORS:
-        if options.implied_names and (names := options.implied_names(_split(first, separator))):
+        rows = (_split(line, separator) for line in lines)
+        if options.implied_names and (names := options.implied_names(rows)):
             return separator, Header(names, len(names), 0, 0)
     return None
 

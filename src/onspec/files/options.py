@@ -24,8 +24,8 @@ class TableOptions:
     repeats: str | None = None  # which to keep of samples that differ at one time
     messages: Sequence[str] = ()  # files or folders that define ROS messages
     skip: float = 0  # seconds to leave out of a trace's beginning
-    # For layouts that are published without a header: the columns' names, if a first row shows them.
-    implied_names: Callable[[Sequence[str]], list[str] | None] | None = None
+    # For layouts that are published without a header: the columns' names, if the first rows show them.
+    implied_names: Callable[[Iterable[Sequence[str]]], list[str] | None] | None = None
 
     def __post_init__(self) -> None:
         for flag, value, choices in (

@@ -169,3 +169,15 @@ def test_the_second_of_the_minute_is_not_taken_for_the_time(read):
     with pytest.raises(OnspecError, match="--column time"):
         read(["mmsi,timestamp,lat,lon", *rows])
     assert len(read(["mmsi,timestamp,lat,lon", *rows[:6]])[0]) == 6
+
+
+def test_a_danish_file_without_a_header_may_start_with_a_damaged_row(read):
+    row = "05/03/2024 10:00:{:02};Class A;219000001;55,000{}5;12,0;Moored;0,0;0,0;;;Unknown;;TERN;;;6;20;;;;;AIS"
+    reports, ledger = read([row.format(0, 0)[30:], *(row.format(at, at) for at in range(1, 5))])
+    assert list(reports.time) == [START - 10 * 86400 + at for at in range(1, 5)]
+    assert (ledger.names, ledger.summary()["skipped"]) == ({219000001: "TERN"}, {"unreadable": 1})
+
+
+def test_long_ids_that_a_spreadsheet_has_rounded_are_refused(read):
+    with pytest.raises(OnspecError, match="lost its last digits"):
+        read(["mmsi,time,lat,lon", "1.25717E+12,1710496800,55,12", "1.25717E+12,1710496800,56,12"])

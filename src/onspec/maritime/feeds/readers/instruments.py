@@ -20,6 +20,7 @@ FRESH = 10.0  # how long a heading, a velocity or the own position may be combin
 _MEASURED = frozenset("ADFRP")  # modes: autonomous, differential, float and fixed RTK, precise
 _MADE_UP = frozenset("EMS")  # estimated, manual, simulated
 _GGA_MODES = dict(zip("0123456789", "NADPRFEMSD", strict=True))
+_RECEIVER = Sender.RECEIVER.value
 _MOST_TOPICS = 256
 _NO_VELOCITY = math.nan, math.nan
 
@@ -102,15 +103,19 @@ class Instruments:
         if not is_valid or math.isnan(lat) or lat == lon == 0:
             return self.offer(source, Row(OWN_FIX, OWN), now)
         velocity = sentence.velocity or self.recall(f"velocity {talker}", now) or self.recall("velocity", now)
-        row = self.placed(Row(OWN_FIX, OWN, lat, lon, *(velocity or _NO_VELOCITY)), source, sentence.place)
-        return self.offer(source, row, now)
+        speed, course = velocity or _NO_VELOCITY
+        row = self.own_row(lat, lon, speed, course, now)
+        return self.offer(source, self.placed(row, source, sentence.place), now)
+
+    def own_row(self, lat: float, lon: float, speed: float, course: float, now: float) -> Row:
+        heading = self.recall("heading", now, math.nan)
+        return Row(OWN_FIX, OWN, lat, lon, speed, course, heading, sender=_RECEIVER)
 
     def offer(self, source: str, row: Row, now: float) -> Row | Skip | None:
         """The same for a row, whose position is NaN if the source has no fix."""
         if math.isnan(row.lat) or row.lat == row.lon == 0:
             self.receivers.void(source)
             return Skip.NO_POSITION
-        row = row._replace(heading=self.recall("heading", now, math.nan), sender=Sender.RECEIVER)
         return row if self.receivers.offer(source, row, now) else None
 
     def placed(self, row: Row, source: str, place: list[str]) -> Row:
@@ -135,13 +140,14 @@ class Instruments:
             if words[2] == "A":
                 self.keep("heading", now, fields.bearing(words[1]))
             return
+        if name in ("HDG", "HDM"):  # ten a second on many boats, so read without a parser
+            self._note_magnetic(words[1:], now)
+            return
         sentence = parsed(words)
         if name == "VTG":
             self._note_velocity(talker, sentence, now)
         elif name == "HDT" and sentence.hdg_true == "T":
             self.keep("heading", now, fields.bearing(sentence.heading))
-        elif name in ("HDG", "HDM"):
-            self._note_magnetic(sentence, now)
         elif name == "OSD":
             self._note_own_ship_data(talker, sentence, now)
         elif name == "DTM":
@@ -167,8 +173,8 @@ class Instruments:
             self.keep(f"velocity {talker}", now, velocity)
             self.keep("velocity", now, velocity)
 
-    def _note_magnetic(self, sentence: Any, now: float) -> None:
-        heading, deviation, towards, variation, side = [*sentence.data, *[""] * 4][:5]
+    def _note_magnetic(self, data: list[str], now: float) -> None:
+        heading, deviation, towards, variation, side = [*data, *[""] * 4][:5]
         error = fields.signed(variation, side) if variation else self._variation
         error += fields.signed(deviation, towards) if fields.number(deviation) > 0 else 0
         if not math.isnan(true := fields.bearing(heading) - math.radians(error)):

@@ -1,7 +1,8 @@
 """What the authorities' archives leave unsaid: the names of columns, and the positions inside a geometry."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import islice
 
 import polars as pl
 
@@ -13,14 +14,19 @@ _DANISH = (
     "name ship_type cargo_type width length fixing_device draught destination eta data_source A B C D"
 )
 _DANISH_START = re.compile(r"\d\d/\d\d/\d{4} \d\d:\d\d:\d\d;[A-Za-z][\w -]*;\d{1,10}")
+_FEWEST_COLUMNS, _MOST_ROWS = 17, 20
 _WKT_POINT = r"(?i)POINT\s*[ZM]*\s*\(\s*(\S+)\s+([^\s)]+)"
 
 
-def implied_names(row: Sequence[str]) -> list[str] | None:
-    """The names of the columns, if this is a row of a layout that is published without a header."""
+def implied_names(rows: Iterable[Sequence[str]]) -> list[str] | None:
+    """The names of the columns, if these first rows have no header and are of a layout that is known."""
     names = _DANISH.split()
-    is_danish = 17 <= len(row) <= len(names) and _DANISH_START.fullmatch(";".join(row[:3]))
-    return names[: len(row)] if is_danish else None
+    for row in islice(rows, _MOST_ROWS):
+        if re.search(r"(?i)mmsi|lat", "".join(row[:6])):
+            return None
+        if _FEWEST_COLUMNS <= len(row) <= len(names) and _DANISH_START.fullmatch(";".join(row[:3])):
+            return names[: len(row)]
+    return None
 
 
 def points(cells: pl.Series) -> tuple[Floats, Floats]:

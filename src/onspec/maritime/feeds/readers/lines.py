@@ -112,10 +112,11 @@ class LineDecoder:
             raise ValueError("too long")
         if not (line := line.strip(" \t\r\n\0\ufeff")):
             return
-        if line[0] == "#" and (found := _SOURCE_MARK.fullmatch(line)):
-            self._source = f"source {found[1]}"
-        elif line.startswith(("#", "//")):
-            self._ledger.ignored[Ignore.COMMENT] += 1
+        if line.startswith(("#", "//")):
+            if found := _SOURCE_MARK.fullmatch(line):
+                self._source = f"source {found[1]}"
+            else:
+                self._ledger.ignored[Ignore.COMMENT] += 1
         elif line[0] == "{" and line[-1] == "}":
             self._record(json.loads(line), received)
         elif found := _SENTENCE.match(line):
@@ -150,11 +151,12 @@ class LineDecoder:
             self._ledger.ignored[update] += 1
             return
         is_fix, stamp = update.is_own and not update.is_transponders, math.nan
-        if update.has_position and not math.isnan(stamp := self.stamps.read(update.stamp)):
-            stamp = self.timekeeper.correct(update.source, FIXED if is_fix else STATED, stamp)
+        if update.has_position and not math.isnan(given := self.stamps.read(update.stamp)):
+            stamp = self.timekeeper.correct(update.source, FIXED if is_fix else STATED, given)
+            is_old = max(given, stamp) < self.timekeeper.now - TOLERANCE
             if is_fix:
                 self._own_stamp_at = received
-            elif received - self._own_stamp_at <= FRESH and stamp >= self.timekeeper.now - TOLERANCE:
+            elif received - self._own_stamp_at <= FRESH and not is_old:
                 stamp = math.nan  # it is by the server's clock, which may be seconds off the satellites'
         now = self._now(stamp, received)
         outcome: Outcome = None

@@ -106,7 +106,7 @@ class Deltas:
             instruments.recall(f"{path} {update.source}", now, instruments.recall(path, now, math.nan))
             for path in (_SPEED, _COURSE)
         )
-        return Row(OWN_FIX, OWN, *_place(values[_POSITION]), speed, course)
+        return instruments.own_row(*_place(values[_POSITION]), speed, course, now)
 
     def target(self, update: Update) -> Row | None:
         """Another vessel's row, or the own transponder's. A position that is not available is NaN."""

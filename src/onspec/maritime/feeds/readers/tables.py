@@ -125,7 +125,7 @@ class _TrafficColumns:
                 f"{head.path}: no id in column {self.names['mmsi']} comes twice, so each row is a vessel. "
                 "If it numbers the rows, name the vessel's column with --column mmsi=NAME."
             )
-        if len(ids) and ids.str.contains(r"^\d[.,]?\d{0,5}[eE]\+?0?8$").all():
+        if len(ids) and ids.str.contains(r"^\d[.,]?\d{0,5}[eE]\+?(0?[89]|1\d)$").all():
             raise OnspecError(
                 f"{head.place(0)}: the id {ids[0]} has lost its last digits, so vessels look alike. "
                 "Save the table again with that column formatted as text."
