@@ -135,7 +135,7 @@ def test_the_targets_of_a_boats_nmea_2000_bus_come_out_of_the_server(recordings,
     ]
     placed = [mmsi for mmsi in placed if mmsi >= 10**8]  # the server refuses one ship's MMSI of eight digits
     monkeypatch.setenv("SIGNALK_TOKEN", token())
-    trip = tmp_path / "trip"
+    trip = tmp_path / "trip.rec"
     with signalk(tmp_path / "server") as wire, running(f"ws://127.0.0.1:{WEB}", "--record", trip) as watch:
         first_fix = next(line for line in bus if b",129029," in line)
         wait_until(lambda: wire.sendall(first_fix) or "position" in trip.read_text())
@@ -161,7 +161,7 @@ def notification(path):
 
 @needs_server
 def test_a_collision_raises_an_alarm_on_the_server_and_clears_it_across_a_restart(tmp_path, monkeypatch):
-    path, trip = f"navigation/closestApproach/urn:mrn:imo:mmsi:{CROSSING.mmsi}", tmp_path / "trip"
+    path, trip = f"navigation/closestApproach/urn:mrn:imo:mmsi:{CROSSING.mmsi}", tmp_path / "trip.rec"
     monkeypatch.setenv("SIGNALK_TOKEN", token())
 
     def has_come(at):
@@ -205,7 +205,7 @@ def test_a_collision_raises_an_alarm_on_the_server_and_clears_it_across_a_restar
 @pytest.mark.skipif(not GPSD, reason="gpsd is not installed")
 def test_gpsds_own_port_gives_the_own_ship_and_the_targets(tmp_path):
     device, port = os.openpty()
-    trip = tmp_path / "trip"
+    trip = tmp_path / "trip.rec"
     with (
         program(GPSD, "--foreground", "--readonly", "--nowait", "--port", "2947", os.ttyname(port)),
         running("tcp://127.0.0.1:2947", "--record", trip) as watch,

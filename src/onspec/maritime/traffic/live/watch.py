@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from onspec.maritime.feeds.geodesy import displaced
 from onspec.maritime.feeds.live.arrival import Arrival, now
 from onspec.maritime.feeds.live.recording import Recorder
 from onspec.maritime.feeds.readers.feed import Feed
@@ -181,8 +180,14 @@ class Watch:
 
 
 def rehearsed(bank: TubeBank, rules: Rules) -> list[Watch]:
-    """Watches that have seen two ships meet, with and without an own ship. Every kernel is then warm."""
-    displaced(0.0, 0.0, 1.0, 1.0)  # radar targets need it, and it imports on first use
+    """Watches that have seen ships meet, with and without an own ship. Every kernel is then warm."""
+    at_sea = Watch(bank, rules)  # positions on the Earth and radar targets have code of their own
+    for second in range(4):
+        lines = (
+            f"$GPRMC,10000{second},A,5500.00{second},N,01200.000,E,3,0,150324,,,A",
+            "$RATTM,1,9.00,0.0,T,0,0,T,,,N,,T,",
+        )
+        at_sea.take(Arrival(second, [recorded(line, second) for line in lines]))
     speed = float(np.clip(rules.v_max / 2, bank.edges[0], bank.edges[-1]))
     watches = [Watch(bank, rules, own) for own in ("own", "all")]
     for step in range(4):
@@ -191,7 +196,8 @@ def rehearsed(bank: TubeBank, rules: Rules) -> list[Watch]:
         states = (
             motion | {"id": "own", "x": speed * time, "psi": 0, "vx": speed},
             motion | {"id": "other", "x": speed * (3 * rules.t_end - time), "psi": math.pi, "vx": -speed},
+            motion | {"id": "overtaken", "x": speed * (rules.t_end + time / 2), "psi": 0, "vx": speed / 2},
         )
         for watch in watches:
             watch.take(Arrival(time, [recorded(json.dumps(state), time) for state in states]))
-    return watches
+    return [*watches, at_sea]
