@@ -145,3 +145,9 @@ def test_a_recording_of_a_later_format_is_refused(tmp_path):
     (tmp_path / "trip").write_text(FIXTURE.read_text().replace("recording 1", "recording 2"))
     with pytest.raises(OnspecError, match="format 2"):
         replay(tmp_path / "trip")
+
+
+def test_a_days_recording_of_signal_k_and_a_second_source_loads_whole():
+    found = replay(FIXTURE.with_name("recording-v1-sources.txt"))
+    assert (found.summary["reports"], found.summary["own_fixes"], found.summary["skipped"]) == (2, 4, {})
+    assert [(e["ego"], e["other"], e["kind"]) for e in found.encounters] == [("own", "211000001", "head_on")]

@@ -172,7 +172,7 @@ def test_the_second_of_the_minute_is_not_taken_for_the_time(read):
 
 
 def test_a_danish_file_without_a_header_may_start_with_a_damaged_row(read):
-    row = "05/03/2024 10:00:{:02};Class A;219000001;55,000{}5;12,0;Moored;0,0;0,0;;;Unknown;;TERN;;;6;20;;;;;AIS"
+    row = "05/03/2024 10:00:{:02};Class A;219000001;55,000{}5;12,0;Moored;0,0;0,0;;;;;TERN;;;6;20;;;;;AIS"
     reports, ledger = read([row.format(0, 0)[30:], *(row.format(at, at) for at in range(1, 5))])
     assert list(reports.time) == [START - 10 * 86400 + at for at in range(1, 5)]
     assert (ledger.names, ledger.summary()["skipped"]) == ({219000001: "TERN"}, {"unreadable": 1})
