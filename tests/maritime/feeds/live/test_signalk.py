@@ -81,6 +81,15 @@ def test_a_position_from_an_hour_ago_is_not_taken_for_new():
     assert reports.fix_time[reports.own].tolist() == [START + at for at in range(61)]
 
 
+def test_the_date_of_a_receiver_without_a_fix_is_not_taken():
+    def lines_at(at):
+        return own(at) if at > 20 else [delta(SELF, at - 1394 * 10**6, {"navigation.position": None})]
+
+    reports, ledger = read(lambda at: [*lines_at(at), target(at)])
+    assert reports.time[~reports.own].tolist() == [START + at for at in range(61)]
+    assert ledger.summary()["skipped"] == {"no_position": 21}
+
+
 def test_a_speed_that_is_not_available_stays_unknown():
     reports, _ = read(lambda at: [target(at, **{"navigation.speedOverGround": None})] * (at % 10 == 0))
     assert np.isnan(reports.speed).tolist() == [True] * 7

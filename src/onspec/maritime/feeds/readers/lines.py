@@ -151,7 +151,7 @@ class LineDecoder:
             self._ledger.ignored[update] += 1
             return
         is_fix, stamp = update.is_own and not update.is_transponders, math.nan
-        if update.has_position and not math.isnan(given := self.stamps.read(update.stamp)):
+        if update.is_placed and not math.isnan(given := self.stamps.read(update.stamp)):
             stamp = self.timekeeper.correct(update.source, FIXED if is_fix else STATED, given)
             is_old = max(given, stamp) < self.timekeeper.now - TOLERANCE
             if is_fix:

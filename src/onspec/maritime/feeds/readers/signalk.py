@@ -46,6 +46,11 @@ class Update(NamedTuple):
     def has_position(self) -> bool:
         return _POSITION in self.values
 
+    @property
+    def is_placed(self) -> bool:
+        """A receiver without a fix sends an empty position, and a date that is not to be trusted."""
+        return math.isfinite(_place(self.values.get(_POSITION))[0])
+
 
 def own_context(hello: dict[str, Any]) -> str:
     return "vessels." + str(hello["self"]).removeprefix("vessels.")
