@@ -90,6 +90,12 @@ def test_the_date_of_a_receiver_without_a_fix_is_not_taken():
     assert ledger.summary()["skipped"] == {"no_position": 21}
 
 
+def test_a_receiver_that_has_lost_its_fix_still_carries_the_clock():
+    feed, void = Feed(), [delta(SELF, at, {"navigation.position": None}) for at in range(10, 100)]
+    feed.read([HELLO, *(line for at in range(10) for line in own(at)), *void], START)
+    assert feed.time() == START + 99
+
+
 def test_a_speed_that_is_not_available_stays_unknown():
     reports, _ = read(lambda at: [target(at, **{"navigation.speedOverGround": None})] * (at % 10 == 0))
     assert np.isnan(reports.speed).tolist() == [True] * 7

@@ -151,7 +151,10 @@ class LineDecoder:
             self._ledger.ignored[update] += 1
             return
         is_fix, stamp = update.is_own and not update.is_transponders, math.nan
-        if update.is_placed and not math.isnan(given := self.stamps.read(update.stamp)):
+        given = self.stamps.read(update.stamp) if update.has_position else math.nan
+        if is_void := is_fix and not update.is_placed:
+            stamp = self._on_the_clock(update.source, Stamp(given, True, VOID), received)
+        elif not math.isnan(given):
             stamp = self.timekeeper.correct(update.source, FIXED if is_fix else STATED, given)
             is_old = max(given, stamp) < self.timekeeper.now - TOLERANCE
             if is_fix:
@@ -167,7 +170,7 @@ class LineDecoder:
             self.own_unplaced |= outcome is Skip.NO_POSITION
         elif row := self._deltas.target(update):
             outcome = self._reported(row, update.is_transponders, now)
-        self._push(stamp, received, outcome)
+        self._push(stamp, received, outcome, told=not is_void)
 
     def _sentence(self, found: re.Match[str], received: float) -> None:
         before, body, checksum, after = found.groups()
