@@ -118,7 +118,7 @@ def test_an_ordinary_form_reads_as_the_clean_file_does(form, trace_of):
         ("t;x\n0;1,5\n1;2.5\n", "decimal mark of the rest"),
         ("t;x\n0,5;1.250\n1;900\n", "decimal mark of the rest"),
         ("t,x,x\n0,1,5\n", "x could be x, x#2"),
-        (gzip.compress(CLEAN.encode())[:-12], "damaged or cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "damaged or cut short"),
         (b"\xd0\xcf\x11\xe0 old", "Save it as xlsx or CSV"),
         (b"\x28\xb5\x2f\xfd", "cut short"),
         (b"log.csv".ljust(257, b"\0") + b"ustar\0", "tar archive"),

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from onspec import OnspecError
+from onspec import OnspecError, parse
 from onspec.reach import Tube, fit_tube
-from onspec.sets.bounds import linear_bounds, norm_bounds
+from onspec.sets.bounds import norm_bounds
 
 LAYOUT = {"times": [0, 0.5, 1], "names": ["x", "y", "z"]}
 
@@ -110,7 +110,7 @@ def test_units_a_million_apart_and_a_far_origin_change_no_miss(epsilon):
 
 
 def test_whatever_the_cloud_its_training_runs_are_contained_and_score_within_the_bounds():
-    rng = np.random.default_rng(0)
+    rng, weighted = np.random.default_rng(0), parse("a * {} + b * {} + c * {} > 0".format(*LAYOUT["names"]))
     for _ in range(150):
         count, rank, scales = rng.choice([2, 6, 200]), rng.integers(4), 10.0 ** rng.integers(-6, 7, 3)
         cloud = rng.standard_t(rng.choice([1, 30]), (count, rank)) @ rng.normal(size=(rank, 3))
@@ -119,8 +119,9 @@ def test_whatever_the_cloud_its_training_runs_are_contained_and_score_within_the
         tube = fit_tube(runs, times=[0], names=LAYOUT["names"])
         assert tube.contains(runs)[split(count)[0]].all()
         images, rounding = runs[tube.contains(runs), 0] @ matrix.T, 1e-14 * np.abs(cloud).max()
+        linear = weighted.check(tube, parameters=dict(zip("abc", matrix[0], strict=True)))
         for values, (lower, upper) in (
-            (images[:, 0], linear_bounds(tube._sets, matrix[0], 0)),
+            (images[:, 0], (linear.lower, linear.upper)),
             (np.linalg.norm(images, axis=1), norm_bounds(tube._sets, matrix, np.zeros(2))),
         ):
             assert ((lower - rounding <= values) & (values <= upper + rounding)).all()
