@@ -16,7 +16,19 @@ import typer
 from onspec.cli.output import printable
 from onspec.errors import OnspecError
 
-COMMANDS = ("demo", "fit", "check", "test", "signals", "identify", "calibrate", "tubes", "simulate", "study")
+COMMANDS = (
+    "demo",
+    "samples",
+    "fit",
+    "check",
+    "test",
+    "signals",
+    "identify",
+    "calibrate",
+    "tubes",
+    "simulate",
+    "study",
+)
 COMMANDS_FOR_TRAFFIC = ("learn", "replay", "audit", "watch", "sail", "judge")
 BAD_INPUT, INTERNAL_ERROR, INTERRUPTED, BROKEN_PIPE = 2, 70, 130, 141
 

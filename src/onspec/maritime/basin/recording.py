@@ -38,8 +38,16 @@ def as_captured(log: Floats, rng: np.random.Generator) -> Floats:
     return np.hstack([log[:, :1], poses, log[:, 4:]])
 
 
+def captured_logs(drive: Drive, rng: np.random.Generator, trials: int, duration: float) -> list[str]:
+    """Each trial as the text of a CSV file."""
+    texts = []
+    for log in record(drive, rng, trials, duration):
+        rows = "".join(",".join(["%.6f"] * 7) % tuple(row) + "\n" for row in as_captured(log, rng).tolist())
+        texts.append("t [s],x [m],y [m],psi [rad],tau_u,tau_v,tau_r\n" + rows.replace("nan", ""))
+    return texts
+
+
 def write_logs(paths: Sequence[Path], drive: Drive, rng: np.random.Generator, duration: float) -> None:
     """One captured trial a file."""
-    for path, log in zip(paths, record(drive, rng, len(paths), duration), strict=True):
-        rows = "".join(",".join(["%.6f"] * 7) % tuple(row) + "\n" for row in as_captured(log, rng).tolist())
-        write_atomically(path, "t [s],x [m],y [m],psi [rad],tau_u,tau_v,tau_r\n" + rows.replace("nan", ""))
+    for path, text in zip(paths, captured_logs(drive, rng, len(paths), duration), strict=True):
+        write_atomically(path, text)

@@ -1,0 +1,1 @@
+"""Simulated logs to try the commands on."""
