@@ -74,12 +74,16 @@ class Loop:
                 self._take(arrival)
                 if stopped() or self._out.failure:
                     break
+            if self._page:
+                self._paint("it was stopped" if stopped() or self._out.failure else "its log or pipe is over")
             self._tell(last := self._watch.finish())
         finally:
             if self._table:
                 self._out.put(terminal.LEAVE)
                 self._out.drain(_FAREWELL)
         self._close(last, stopped)
+        if self._page:
+            self._page.linger()
 
     def _take(self, arrival: Arrival) -> None:
         events = self._watch.take(arrival)
@@ -110,8 +114,8 @@ class Loop:
                 (json_line(told) if self._as_json else words.sentence(told, self._watch.every_pair)) + "\n"
             )
 
-    def _paint(self) -> None:
-        picture = self._painter.paint()
+    def _paint(self, ended: str | None = None) -> None:
+        picture = self._painter.paint(self._page.picked() if self._page else ()) | {"ended": ended}
         if self._page:
             self._page.publish(picture)
         if self._table and self._out.drain(0):  # a terminal that is behind misses a frame

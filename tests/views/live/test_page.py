@@ -1,12 +1,10 @@
 """The page in headless Chromium, served by the command."""
 
 import re
-import shutil
 import signal
 from dataclasses import replace
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from ships import nmea_log
 from watching import CROSSING, FAR, HEAD_ON, OWN, PATIENCE, running
 
@@ -18,21 +16,7 @@ RED_PIXELS = """canvas => {
 ARC_PIXELS = RED_PIXELS.replace("< 60", "< 60 && data[at + 3] > 150 && data[at + 3] < 180")  # translucent
 
 
-@pytest.fixture
-def page():
-    names = "chromium", "chromium-browser", "google-chrome"
-    if not (program := next(filter(None, map(shutil.which, names)), None)):
-        pytest.skip("there is no Chromium on PATH")
-    expect.set_options(timeout=PATIENCE * 100)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=program, args=["--disable-background-networking"]
-        )
-        yield browser.new_page(viewport={"width": 1200, "height": 740})
-        browser.close()
-
-
-def test_advice_is_marked_as_such_and_its_ring_is_drawn(page):
+def test_advice_is_marked_as_such_and_the_end_of_a_log_is_no_disconnection(page):
     log = nmea_log([replace(HEAD_ON, north=9000)], 40, OWN, tags=True)
     with running("-", "--web-port", 0, "--advise") as watch:
         page.goto(watch.ready["page"])
@@ -43,11 +27,19 @@ def test_advice_is_marked_as_such_and_its_ring_is_drawn(page):
         )
         assert page.locator("#plan").evaluate(ARC_PIXELS) > 100
 
+        watch.process.stdin.close()
+        expect(page.locator("h1")).to_have_text("The watch has ended: its log or pipe is over")
+        assert watch.process.wait(PATIENCE) == 0
+        page.evaluate("() => { const now = Date.now; Date.now = () => now() + 60000 }")
+        page.click("#acknowledge")
+        expect(page.locator("#acknowledge")).to_be_disabled()
+        expect(page.locator("h1")).to_contain_text("has ended")
+        expect(page.locator("#advice")).to_be_hidden()
+
 
 def test_the_page_follows_a_watch_from_its_start_to_its_end(page):
-    requests, errors = [], []
+    requests = []
     page.on("request", lambda request: requests.append(request.url))
-    page.on("pageerror", lambda error: errors.append(error))
     ships = [
         replace(HEAD_ON, north=1500, name=MARKUP, heard=((0, 60),)),
         replace(CROSSING, north=900, east=900),
@@ -64,7 +56,7 @@ def test_the_page_follows_a_watch_from_its_start_to_its_end(page):
 
         watch.write("".join(log[:80]))
         expect(headline).to_contain_text(f"{MARKUP}: head-on")
-        expect(rows.locator(".status")).to_have_text(["encounter", "encounter", "clear"])
+        expect(rows.locator(".status")).to_have_text(["ALARM", "ALARM", "CLEAR"])
         expect(rows.first.locator(".cpa")).to_contain_text("0.00 to ")
         expect(rows.first).to_contain_text("ε 0.")
         assert page.locator("img, b b").count() == 0
@@ -88,7 +80,7 @@ def test_the_page_follows_a_watch_from_its_start_to_its_end(page):
 
         watch.write("".join(log[80:]))
         lost = rows.filter(has_text=MARKUP)
-        expect(lost.locator(".status")).to_have_text("lost")
+        expect(lost.locator(".status")).to_have_text("LOST")
         expect(lost.locator(".ack")).to_be_visible()
 
         watch.process.send_signal(signal.SIGSTOP)
@@ -97,6 +89,6 @@ def test_the_page_follows_a_watch_from_its_start_to_its_end(page):
         expect(page.locator("#faults")).to_contain_text("No data")
         expect(headline).not_to_contain_text("DISCONNECTED")
         assert watch.stop(signal.SIGTERM) == 0
+        expect(headline).to_have_text("The watch has ended: it was stopped")
 
-    assert not errors
     assert all(url.startswith(address) for url in requests)

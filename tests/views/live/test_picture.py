@@ -7,12 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from pyproj import Geod
 from ships import START, Ship, nmea_log, rmc, state_lines, timed_lines
 from watching import CROSSING, FAR, HEAD_ON, OWN, feed, new_watch
 
+from onspec.views.coast import coast_lines
 from onspec.views.live import terminal
 from onspec.views.live.picture import Painter
 from onspec.views.live.rows import MOST_ROWS
+from onspec.views.live.shore import anchor, shore
 from onspec.views.live.words import Units
 
 
@@ -95,14 +98,39 @@ def test_before_the_own_ship_is_heard_nothing_looks_safe(timed):
     assert "clear" not in picture["tally"]
 
 
-def test_with_no_own_ship_each_encounter_is_listed_from_each_side():
+def test_with_no_own_ship_a_pair_has_one_row_that_says_where_it_is_and_who_gives_way():
     picture = painted(timed_lines([replace(OWN, mmsi=9), CROSSING, FAR], 50), until=START + 51)
     assert picture["own"] is None
-    assert {(row["ego"], row["id"], row["role"]) for row in picture["rows"]} == {
+    (pair, alone), [mirror] = picture["rows"], picture["mirrors"]
+    assert {(row["ego"], row["id"], row["role"]) for row in (pair, mirror)} == {
         ("9", "211000002", "crossing, we give way"),
         ("211000002", "9", "crossing, she gives way"),
-        ("", "211000003", ""),
     }
+    assert pair["key"] == mirror["key"]
+    assert pair["situation"] == mirror["situation"] == "crossing, 9 gives way"
+    assert {row["id"]: row["position"] for row in (pair, mirror)}["9"] == "55°00.135'N 12°00.000'E"
+    assert (alone["id"], picture["levels"]) == ("211000003", "1 caution")
+
+
+def test_a_vessel_that_is_picked_is_told_of_in_full_however_far_down_she_is():
+    crowd = [Ship(220000000 + n, east=20_000 + 10 * n, name=f"NO {n}") for n in range(MOST_ROWS + 2)]
+    feed(watch := new_watch(), timed_lines(crowd, 5, OWN))
+    painter, last = Painter(watch, ""), str(crowd[-1].mmsi)
+    assert painter.paint()["marks"][-1][-2:] == (last, crowd[-1].name)
+    picture = painter.paint({last})
+    assert (picture["rows"][-1]["id"], picture["rows"][-1]["range"]) == (last, f"{22_010 / 1852:.2f}")
+    assert len(picture["marks"]) == 1
+
+
+def test_the_coast_lies_where_a_vessel_on_it_would_be_drawn():
+    centre = 55.11, 14.62
+    placed = anchor(*centre)
+    east, north, turn = placed["offset"]
+    lines = shore(*placed["at"])["lines"]
+    drawn = complex(east, north) + np.exp(1j * turn) * np.concatenate(lines).astype(float).view(complex)
+    for lat, lon in max(coast_lines(54.9, 55.4, 14.5, 15.3), key=len):
+        bearing, _, distance = Geod(ellps="WGS84").inv(*centre[::-1], lon, lat)
+        assert np.abs(drawn - distance * np.exp(1j * np.radians(90 - bearing))).min() < 3
 
 
 def test_with_no_own_ship_a_newcomer_is_not_clear_before_its_pairs_are_assessed():

@@ -17,9 +17,12 @@ def is_active(report: np.void) -> bool:
 
 
 def describe_beacon(report: np.void) -> str:
-    place = f"{_degrees(report['lat'], 'NS')} {_degrees(report['lon'], 'EW')}"
     caveat = "" if is_active(report) else ", which may be under test"
-    return f"{_KINDS[int(report['vessel']) // 1_000_000]} at {place}{caveat}"
+    return f"{_KINDS[int(report['vessel']) // 1_000_000]} at {describe_place(report)}{caveat}"
+
+
+def describe_place(report: np.void) -> str:
+    return f"{_degrees(report['lat'], 'NS')} {_degrees(report['lon'], 'EW')}"
 
 
 def _degrees(angle: float, hemispheres: str) -> str:

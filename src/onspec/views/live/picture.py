@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, deque
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from onspec.maritime.traffic.track_check import why_doubted
 from onspec.views.coverage_text import running_coverage
 from onspec.views.live import words
 from onspec.views.live.rows import TargetRows
+from onspec.views.live.shore import anchor
 
 Picture = dict[str, Any]
 
@@ -45,7 +47,8 @@ class Painter:
             words.sentence(told, self._watch.every_pair) for told in events[-_MOST_EVENTS:]
         )
 
-    def paint(self) -> Picture:
+    def paint(self, wanted: Collection[str] = ()) -> Picture:
+        """`wanted`: the ids of vessels that someone has picked, and that are told of in full."""
         watch, snapshot = self._watch, self._watch.snapshot()
         units, vessels, is_own = words.Units(watch.planar), snapshot.vessels, snapshot.is_own
         faults = {name: watch.faults.get(name) for name in (*watch.faults, *snapshot.faults)}
@@ -61,6 +64,8 @@ class Painter:
             "every_pair": watch.every_pair,
             "faults": [{"key": name, "text": words.fault(name, reason)} for name, reason in faults.items()],
             "encounters": len(snapshot.encounters),
+            "levels": words.level_tally(_levels_of_pairs(snapshot.encounters)),
+            "ended": None,
             "targets": counts.total(),
             "doubts": counts.total() - counts["clear"],
             "tally": words.tally(counts),
@@ -74,9 +79,10 @@ class Painter:
             shown = words.time_of_day(clock(snapshot.time, watch.planar))
             picture |= {"time": snapshot.time, "clock": shown if watch.planar else f"{shown} UTC"}
         if not len(vessels):
-            return picture | {"own": None, "rows": [], "marks": []}
-        rows = TargetRows(watch, snapshot, self._choose_centre(vessels, is_own))
-        return picture | rows.traffic(self._ahead)
+            return picture | {"own": None, "anchor": None, "rows": [], "mirrors": [], "marks": []}
+        centre = self._choose_centre(vessels, is_own)
+        picture["anchor"] = None if watch.planar else anchor(centre["lat"].item(), centre["lon"].item())
+        return picture | TargetRows(watch, snapshot, centre).traffic(self._ahead, wanted)
 
     def _choose_centre(self, vessels: Records, is_own: Bools) -> Records:
         if is_own.any():
@@ -87,6 +93,12 @@ class Painter:
         if self._centre is None or np.linalg.norm(self._centre["point"] - points[middle]) > _FARTHEST_CENTRE:
             self._centre = vessels[[middle]]
         return self._centre
+
+
+def _levels_of_pairs(encounters: Records) -> list[int]:
+    """A pair that is seen from both sides counts once, at its higher level."""
+    rising = encounters[["ego", "other", "level_now"]][np.argsort(encounters["level_now"])]
+    return list({frozenset(pair): level for *pair, level in rising.tolist()}.values())
 
 
 def _inert(advice: dict[str, Any]) -> dict[str, Any]:

@@ -1,16 +1,23 @@
 // Drawing: the plan view, the symbols and the robustness band. Places are metres east and north.
 
 const TAU = 2 * Math.PI;
-const COLOURS = ["water", "ring", "line", "ink", "faint", "danger", "doubt", "clear"];
+const COLOURS = ["water", "ring", "line", "ink", "faint", "coast", "alarm", "warning", "caution", "doubt", "clear"];
+export const RANGES = { NM: [0.15, 0.3, 0.75, 1.5, 3, 6, 12, 24, 48, 96, 150, 300], m: [1.5, 3, 6, 15, 30, 60, 150, 300, 600, 1500, 6000, 30000] };
+const CROWDED = 40; // vessels in sight, beyond which only those that matter are named
 
 export function palette() {
   const style = getComputedStyle(document.documentElement);
   return Object.fromEntries(COLOURS.map((name) => [name, style.getPropertyValue(`--${name}`)]));
 }
 
-const isDanger = (status) => ["distress", "encounter", "alarm"].includes(status);
-const colourOf = (status, colours) =>
-  isDanger(status) ? colours.danger : { clear: colours.clear, own: colours.ink }[status] ?? colours.doubt;
+// The name of a row's colour. A warning or an alarm keeps its own, even when the reports are stale.
+export function toneOf({ standing, level }) {
+  if (standing === "distress") return "alarm";
+  if (level === "alarm" || level === "warning") return level;
+  return { caution: "caution", clear: "clear", own: "ink" }[standing] ?? "doubt";
+}
+
+const isDanger = (row) => ["alarm", "warning"].includes(toneOf(row));
 
 function prepare(canvas) {
   const [width, height] = [canvas.clientWidth, canvas.clientHeight];
@@ -33,21 +40,26 @@ function circle(pen, x, y, radius) {
 }
 
 // Shape tells the status as well as colour does. `angle` is clockwise from up, or null for no direction.
-export function drawSymbol(pen, status, [x, y], angle, colours, size = 1) {
+export function drawSymbol(pen, row, [x, y], angle, colours, size = 1) {
+  const status = row.standing;
   pen.save();
   pen.translate(x, y);
-  pen.rotate(angle ?? 0);
   pen.scale(size, size);
-  pen.strokeStyle = pen.fillStyle = colourOf(status, colours);
-  pen.lineWidth = 1.6;
+  pen.strokeStyle = pen.fillStyle = colours[toneOf(row)];
+  pen.lineWidth = status === "caution" ? 2.8 : 1.6;
+  if (row.in_doubt) Object.assign(pen, { font: "bold 12px system-ui, sans-serif", textAlign: "center" }).fillText("?", 10, -4);
+  if (toneOf(row) === "alarm") (circle(pen, 0, 0, 12.5), pen.stroke());
+  pen.rotate(status === "distress" ? 0 : angle ?? 0);
   pen.setLineDash(status === "stale" ? [3, 2.5] : []);
   if (status === "own") trace(pen, [[0, -12], [5, -4], [5, 9], [-5, 9], [-5, -4]], true);
   else if (status === "unknown") trace(pen, [[0, -8], [8, 0], [0, 8], [-8, 0]], true);
+  else if (status === "distress") pen.beginPath();
   else if (angle === null) circle(pen, 0, 0, 5);
   else trace(pen, [[0, -10], [6, 7], [-6, 7]], true);
-  if (isDanger(status) || status === "own") pen.fill();
+  if (isDanger(row) || status === "own") pen.fill();
   pen.stroke();
-  const strokes = { lost: [[[-9, -9], [9, 9]], [[9, -9], [-9, 9]]], no_guarantee: [[[-9, 1], [9, 1]]] };
+  const cross = [[[-9, -9], [9, 9]], [[9, -9], [-9, 9]]];
+  const strokes = { lost: cross, distress: cross, no_guarantee: [[[-9, 1], [9, 1]]] };
   for (const line of strokes[status] ?? []) {
     trace(pen, line);
     pen.stroke();
@@ -55,12 +67,38 @@ export function drawSymbol(pen, status, [x, y], angle, colours, size = 1) {
   pen.restore();
 }
 
-function drawRings(pen, [x, y], radius, view, units, colours) {
+// lines: each is east, north, east, ... from the anchor.
+export function coastPath(lines) {
+  const path = new Path2D();
+  for (const line of lines) {
+    path.moveTo(line[0], line[1]);
+    for (let at = 2; at < line.length; at += 2) path.lineTo(line[at], line[at + 1]);
+  }
+  return path;
+}
+
+function drawCoast(pen, path, [east, north, turn], project, colours) {
+  const [x, y] = project(east, north);
+  const axis = (angle) => project(east + Math.cos(angle), north + Math.sin(angle)).map((end, at) => end - [x, y][at]);
+  const placed = new Path2D();
+  placed.addPath(path, new DOMMatrix([...axis(turn), ...axis(turn + TAU / 4), x, y]));
+  pen.strokeStyle = colours.coast;
+  pen.stroke(placed);
+}
+
+function drawScaleBar(pen, [x, y], length, label, colours) {
+  Object.assign(pen, { strokeStyle: colours.faint, fillStyle: colours.faint, textAlign: "left" });
+  trace(pen, [[x, y - 5], [x, y], [x + length, y], [x + length, y - 5]]);
+  pen.stroke();
+  pen.fillText(label, x + 5, y - 9);
+}
+
+function drawRings(pen, [x, y], radius, range, view, units, colours) {
   Object.assign(pen, { strokeStyle: colours.ring, fillStyle: colours.faint, textAlign: "center" });
   for (const ring of [1, 2, 3]) {
     circle(pen, x, y, (radius * ring) / 3);
     pen.stroke();
-    const label = `${+((view.range * ring) / 3).toPrecision(3)} ${units.length}`;
+    const label = `${+((range * ring) / 3).toPrecision(3)} ${units.length}`;
     pen.fillText(label, x, y + (radius * ring) / 3 - (ring === 3 ? 18 : 9));
   }
   for (let degrees = 0; degrees < 360; degrees += 10) {
@@ -75,7 +113,7 @@ function drawRings(pen, [x, y], radius, view, units, colours) {
 // The dangerous courses as arcs of a ring, and the course to steer as a dashed line. Angles are as psi.
 function drawAdvice(pen, [x, y], radius, advice, up, colours) {
   pen.save();
-  Object.assign(pen, { strokeStyle: colours.danger, fillStyle: colours.ink, lineWidth: 7, globalAlpha: 0.65 });
+  Object.assign(pen, { strokeStyle: colours.alarm, fillStyle: colours.ink, lineWidth: 7, globalAlpha: 0.65 });
   for (const [start, end] of advice.dangerous_courses) {
     pen.beginPath();
     pen.arc(x, y, radius, -end - up, -start - up);
@@ -90,31 +128,35 @@ function drawAdvice(pen, [x, y], radius, advice, up, colours) {
   pen.restore();
 }
 
-// view: {centre, pan (px), range (in units), up (rad, clockwise from north), selected, pending (alarm keys)}.
-// Returns where each row was drawn.
+// view: {centre, pan (px), range (in units), up (rad, clockwise from north), selected, pending (alarm keys), coast}.
+// Returns where each vessel was drawn.
 export function drawPlan(canvas, picture, view, colours) {
   const [pen, width, height] = prepare(canvas);
   const radius = Math.max(Math.min(width, height) / 2 - 28, 20);
   const scale = radius / (view.range * picture.units.metres);
   const [sin, cos] = [Math.sin(view.up) * scale, Math.cos(view.up) * scale];
+  const centre = view.centre ?? [0, 0];
   const project = (east, north) => {
-    const [x, y] = [east - view.centre[0], north - view.centre[1]];
+    const [x, y] = [east - centre[0], north - centre[1]];
     return [width / 2 + view.pan[0] + x * cos - y * sin, height / 2 + view.pan[1] - x * sin - y * cos];
   };
   const direction = (vx, vy) => (Math.hypot(vx, vy) > picture.stopped ? Math.atan2(vx, vy) - view.up : null);
   const inSight = ([x, y]) => x > 0 && x < width && y > 0 && y < height;
 
-  function drawVessel({ status, state: [x, y, vx, vy], heading, sets = [] }) {
-    pen.strokeStyle = pen.fillStyle = colourOf(status, colours);
+  const size = picture.every_pair && view.range * picture.units.metres > 8 * picture.reach ? 0.55 : 1; // smaller in an overview
+
+  function drawVessel(row) {
+    const { status, state: [x, y, vx, vy], heading, sets = [] } = row;
+    pen.strokeStyle = pen.fillStyle = colours[toneOf(row)];
     for (const set of sets) {
       trace(pen, set.flatMap((east, at) => (at % 2 ? [] : [project(east, set[at + 1])])), true);
-      pen.globalAlpha = isDanger(status) ? 0.12 : 0.06;
+      pen.globalAlpha = isDanger(row) ? 0.12 : 0.06;
       pen.fill();
-      pen.globalAlpha = isDanger(status) ? 0.55 : 0.3;
+      pen.globalAlpha = isDanger(row) ? 0.55 : 0.3;
       pen.stroke();
     }
     pen.globalAlpha = 1;
-    if (status !== "lost" && status !== "stale") {
+    if (status !== "lost" && status !== "stale" && size === 1) {
       const track = picture.ahead.map((time) => project(x + vx * time, y + vy * time));
       trace(pen, track);
       pen.stroke();
@@ -122,26 +164,38 @@ export function drawPlan(canvas, picture, view, colours) {
     }
     const course = direction(vx, vy);
     const angle = heading === null || (course === null && status !== "own") ? course : TAU / 4 - heading - view.up;
-    drawSymbol(pen, status, project(x, y), angle, colours);
+    drawSymbol(pen, row, project(x, y), angle, colours, size);
   }
 
-  drawRings(pen, project(...view.centre), radius, view, picture.units, colours);
-  if (picture.advice?.status) drawAdvice(pen, project(...view.centre), radius * 0.8, picture.advice, view.up, colours);
-  for (const [status, x, y, vx, vy] of picture.marks) {
-    if (inSight(project(x, y))) drawSymbol(pen, status, project(x, y), direction(vx, vy), colours, 0.6);
+  if (view.coast?.path && view.coast.at === picture.anchor?.at.join()) drawCoast(pen, view.coast.path, picture.anchor.offset, project, colours);
+  const { length, metres } = picture.units;
+  const range = RANGES[length].findLast((step) => step <= view.range * 1.01);
+  if (picture.every_pair) drawScaleBar(pen, [13, height - 36], (range * metres * scale) / 3, `${+(range / 3).toPrecision(3)} ${length}`, colours);
+  else drawRings(pen, project(...centre), range * metres * scale, range, view, picture.units, colours);
+  if (picture.advice?.status) drawAdvice(pen, project(...centre), radius * 0.8, picture.advice, view.up, colours);
+
+  const placed = (row) => ({ row, at: project(...row.state) });
+  const marks = picture.bare.map(placed).filter(({ at }) => inSight(at));
+  for (const { row, at } of marks) drawSymbol(pen, row, at, direction(...row.state.slice(2)), colours, 0.6 * size);
+  // A vessel in several encounters is drawn once, as in her most urgent.
+  const vessels = new Map();
+  for (const { key } of picture.rows) {
+    for (const row of picture.sides) if (row.key === key && !vessels.has(row.id)) vessels.set(row.id, row);
   }
-  [...picture.rows].reverse().forEach(drawVessel);
+  [...vessels.values()].reverse().forEach(drawVessel);
   if (picture.own) drawVessel(picture.own);
 
-  const places = picture.rows.map((row) => ({ row, at: project(...row.state) }));
-  const taken = [...places.map(({ at }) => at), project(...view.centre)].map(([x, y]) => [x - 7, x + 7, y]);
+  const places = [...[...vessels.values()].map(placed), ...marks];
+  const seen = places.filter(({ at }) => inSight(at));
+  const taken = [...seen.map(({ at }) => at), project(...centre)].map(([x, y]) => [x - 7, x + 7, y]);
   for (const { row, at } of places) {
-    const picked = row.key === view.selected;
+    const picked = row.id === view.selected?.id;
     if (!inSight(at) && !(picked || (row.alarm && picture.own))) continue;
-    pen.strokeStyle = pen.fillStyle = colourOf(row.status, colours);
+    if (seen.length > CROWDED && !(picked || row.alarm || (row.level && size === 1))) continue;
+    pen.strokeStyle = pen.fillStyle = colours[toneOf(row)];
     const [x, y] = inSight(at) ? at : pointOutwards(pen, at, width, height); // no own alarm is out of the picture
     if (view.pending.includes(row.alarm) && Date.now() % 1000 < 600) {
-      circle(pen, x, y, 21);
+      circle(pen, x, y, 21 * size);
       pen.stroke();
     }
     if (picked) {
@@ -155,14 +209,14 @@ export function drawPlan(canvas, picture, view, colours) {
     }
     // Astern of the vessel, where its sets are not, or else on the other side. The more urgent go first.
     const label = row.name || row.id;
-    const [length, gap] = [pen.measureText(label).width, row.alarm || picked ? 25 : 14];
-    const sides = [x + gap, x - gap - length];
+    const [extent, gap] = [pen.measureText(label).width, row.alarm || picked ? 25 : 14];
+    const sides = [x + gap, x - gap - extent];
     if (Math.sin(direction(...row.state.slice(2)) ?? 0) > 0) sides.reverse();
-    const fitting = sides.filter((left) => left > 0 && left + length < width);
-    const free = (left) => !taken.some(([l, r, level]) => Math.abs(level - y) < 13 && left < r && l < left + length);
+    const fitting = sides.filter((left) => left > 0 && left + extent < width);
+    const free = (left) => !taken.some(([l, r, level]) => Math.abs(level - y) < 13 && left < r && l < left + extent);
     const left = fitting.find(free) ?? (picked ? fitting[0] : undefined);
     if (left === undefined) continue;
-    taken.push([left - 4, left + length + 4, y]);
+    taken.push([left - 4, left + extent + 4, y]);
     Object.assign(pen, { textAlign: "left", strokeStyle: colours.water, lineWidth: 3 });
     pen.strokeText(label, left, y);
     pen.fillText(label, left, y);
@@ -210,7 +264,7 @@ export function drawBand(canvas, band, picture, colours) {
     const start = Math.floor(moment(time));
     const length = Math.floor(moment(band[at + 1]?.[0] ?? picture.time)) - start;
     const [top, base] = lower === null ? [0, bottom] : [level(upper), level(lower)];
-    pen.fillStyle = lower === null ? colours.doubt : upper > 0 ? colours.danger : colours.clear;
+    pen.fillStyle = lower === null ? colours.doubt : upper > 0 ? colours.alarm : colours.clear;
     pen.globalAlpha = lower === null ? 0.2 : 0.35;
     pen.fillRect(start, top, length, base - top);
     pen.globalAlpha = 1;

@@ -2,8 +2,10 @@
 
 import ipaddress
 import json
+import math
 import socket
 import threading
+import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,12 +20,14 @@ from starlette.types import Receive, Scope, Send
 from onspec.errors import OnspecError
 from onspec.maritime.feeds.reports import remember
 from onspec.views.live.picture import Picture
+from onspec.views.live.shore import shore
 
 DEFAULT_PORT = 8765
+_SCRIPTS = "page", "plan", "targets", "gestures", "sound", "theme", "beat"
 _FILES = {
     "/": ("index.html", "text/html"),
     "/page.css": ("page.css", "text/css"),
-    **{f"/{name}.js": (f"{name}.js", "text/javascript") for name in ("page", "plan", "beat")},
+    **{f"/{name}.js": (f"{name}.js", "text/javascript") for name in _SCRIPTS},
 }
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'",
@@ -34,6 +38,9 @@ _BAND_SAMPLES = 240
 _SAMPLES_A_STEP = 4
 _MOST_CONNECTIONS = 200
 _MOST_ACKNOWLEDGED = 2000
+_MOST_PICKED = 50
+_ABSENCE = 5.0  # after which a browser is taken to have gone (s)
+_ROUND = 1.0  # in which every browser asks at least once (s)
 
 
 class Page:
@@ -50,26 +57,42 @@ class Page:
         self._acknowledged: dict[str, bool] = {}
         self._faults: set[str] = set()
         self._bands: dict[str, deque[list[float | None]]] = {}
+        self._anchor: list[float] | None = None
+        self._picked: dict[str, float] = {}  # when each vessel was last asked about
+        self._asked_at, self._fetched = -math.inf, threading.Event()
         self._lock = threading.Lock()
 
+    def picked(self) -> set[str]:
+        """The ids of the vessels that some browser is looking at."""
+        with self._lock:
+            return {vessel for vessel, at in self._picked.items() if time.monotonic() - at < _ABSENCE}
+
+    def linger(self) -> None:
+        """Wait until the browsers, if there are any, have had the latest picture."""
+        if time.monotonic() - self._asked_at < _ABSENCE and self._fetched.wait(_ABSENCE):
+            time.sleep(_ROUND)
+
     def publish(self, picture: Picture) -> None:
-        rows, time = picture["rows"], picture["time"]
+        rows, now = picture["rows"], picture["time"]
+        alarms = [row["alarm"] for row in (*rows, *picture["mirrors"]) if row["alarm"]]
         faults = {fault["key"] for fault in picture["faults"]} - {"waiting"}
         text = json.dumps(picture, separators=(",", ":"), allow_nan=False)
         with self._lock:
             self._picture, self._serial = text, self._serial + 1
+            self._anchor = picture["anchor"] and picture["anchor"]["at"]
+            self._fetched.clear()
             for ended in self._faults - faults:  # so that it alarms again if it comes back
                 self._acknowledged.pop(ended, None)
-            self._faults, self._alarms = faults, [*faults, *(row["alarm"] for row in rows if row["alarm"])]
+            self._faults, self._alarms = faults, list(dict.fromkeys([*faults, *alarms]))
             self._bands = {
                 row["key"]: self._bands.get(row["key"], deque(maxlen=_BAND_SAMPLES)) for row in rows
             }
             for row in rows:
                 band = self._bands[row["key"]]
-                if band and time < band[-1][0]:
+                if band and now < band[-1][0]:
                     band.clear()
-                if not band or time - band[-1][0] >= picture["step"] / _SAMPLES_A_STEP:
-                    band.append([time, *(row["robustness"] or (None, None))])
+                if not band or now - band[-1][0] >= picture["step"] / _SAMPLES_A_STEP:
+                    band.append([now, *(row["robustness"] or (None, None))])
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         response = self._answer(Request(scope))
@@ -82,9 +105,15 @@ class Page:
             return Response("This page answers only under its own address, and to itself.", 403)
         if route == ("GET", "/picture"):
             with self._lock:
+                self._asked_at = time.monotonic()
+                self._fetched.set()
+                if vessel := request.query_params.get("vessel"):
+                    remember(self._picked, vessel, self._asked_at, _MOST_PICKED)
                 band = list(self._bands.get(request.query_params.get("selected", ""), ()))
                 rest = json.dumps({"serial": self._serial, "pending": self._pending(), "band": band})
                 return Response(f'{{"picture":{self._picture},{rest[1:]}', media_type="application/json")
+        if route == ("GET", "/coast"):
+            return JSONResponse(shore(*at) if (at := self._anchor) else None)
         if route == ("POST", "/acknowledge"):
             with self._lock:
                 for key in set(self._alarms).intersection(request.query_params.getlist("alarm")):

@@ -33,18 +33,14 @@ def _lines(picture: Picture, columns: int, lines: int) -> list[tuple[str, str]]:
     rows = picture["rows"][: max(lines - len(top) - len(bottom) - 3, 1)]
     if hidden := len(picture["rows"]) + len(picture["marks"]) - len(rows):
         bottom.insert(0, ("note", f"and {hidden:,} less urgent"))
-    styles = ["head", *map(_standing, rows)]
+    styles = ["head", *(row["standing"] for row in rows)]
     return [*top, ("note", ""), *zip(styles, _table(picture, rows, columns), strict=True), *bottom]
-
-
-def _standing(row: Picture) -> str:
-    return str(row["level"] if row["status"] == "encounter" else row["status"])
 
 
 def _table(picture: Picture, rows: list[Picture], columns: int) -> list[str]:
     length, time = picture["units"]["length"], picture["units"]["time"]
     table = {
-        "status": [_standing(row).replace("_", " ").upper() for row in rows],
+        "status": [row["standing"].replace("_", " ").upper() for row in rows],
         **({"seen from": [row["ego"] for row in rows]} if picture["every_pair"] else {}),
         "target": [row["name"] or row["id"] for row in rows],
         "role": [row["role"] for row in rows],

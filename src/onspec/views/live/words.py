@@ -1,9 +1,11 @@
 """The words and figures of a watch, the same in the terminal and on the page."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 
 from onspec.maritime.feeds.reports import KNOT
+from onspec.maritime.rules.levels import LEVELS
 from onspec.maritime.rules.rules import NAUTICAL_MILE
 from onspec.maritime.traffic.live.watch import MAX_TARGETS, Told
 from onspec.views.alerts import alert, kind_name
@@ -57,7 +59,7 @@ _EVENTS = {
 _STATUSES = {
     "distress": "in distress",
     "encounter": "in an encounter",
-    "alarm": "with an alarm",
+    "alarm": "entering an encounter",
     **{status: status for status in ("lost", "stale", "unknown")},
     "no_guarantee": "with no guarantee",
     "clear": "clear",
@@ -103,6 +105,12 @@ def sentence(told: Told, every_pair: bool = False) -> str:
 
 def tally(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{counts[status]:,} {text}" for status, text in _STATUSES.items() if counts.get(status))
+
+
+def level_tally(levels: Iterable[int]) -> str:
+    """As in "1 alarm, 3 cautions"."""
+    counts = sorted(Counter(levels).items(), reverse=True)
+    return ", ".join(f"{count:,} {LEVELS[level]}{'s' * (count > 1)}" for level, count in counts)
 
 
 class Units:
