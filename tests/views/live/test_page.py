@@ -56,6 +56,7 @@ def test_the_page_follows_a_watch_from_its_start_to_its_end(page):
 
         watch.write("".join(log[:80]))
         expect(headline).to_contain_text(f"{MARKUP}: head-on")
+        expect(page.locator("#figures")).to_contain_text("1 more alert")
         expect(rows.locator(".status")).to_have_text(["ALARM", "ALARM", "CLEAR"])
         expect(rows.first.locator(".cpa")).to_contain_text("0.00 to ")
         expect(rows.first).to_contain_text("ε 0.")

@@ -91,7 +91,8 @@ function headline(picture) {
     const { cpa, tcpa } = figuresOf(row, picture.units);
     const tone = !row.alarm ? "caution" : toneOf(row) === "warning" ? "warning" : "alarm";
     const words = [badgeOf(row), nameOf(row), situationOf(row)].filter(Boolean).join(": ");
-    return [tone, words, joined(whereOf(row, picture.units), cpa && `CPA ${cpa}`, tcpa && `TCPA ${tcpa}`)];
+    const others = picture.rows.filter((other) => other.alarm && other !== row).length;
+    return [tone, words, joined(whereOf(row, picture.units), cpa && `CPA ${cpa}`, tcpa && `TCPA ${tcpa}`, others && counted(others, "more alert"))];
   }
   const doubts = picture.doubts ? `${counted(picture.doubts, "target")} not known to be clear` : "";
   const found = picture.every_pair ? "No own ship; no encounter between the vessels heard" : "No encounter found";
