@@ -42,12 +42,18 @@ plugins:
         python:
           paths: [src]
           options:
+            docstring_options:
+              returns_multiple_items: false
+              returns_named_value: false
             docstring_section_style: list
             filters: ["!^_"]
             heading_level: 3
             members_order: source
             merge_init_into_class: true
+            line_length: 80
             separate_signature: true
+            show_labels: false
+            show_overloads: false
             show_bases: false
             show_root_full_path: false
             show_root_heading: true

@@ -78,8 +78,12 @@ def _upper_rate(events: float, others: float, tail: float) -> float:
 def runs_needed(epsilon: float, beta: float = 1e-9) -> int:
     """Fewest held-out runs that can certify epsilon at confidence 1 - beta: (1 - epsilon)^runs <= beta.
 
-    None of them may miss. A fit holds out half of its runs by default, so it needs twice as many in all,
-    and more than that makes the tube tighter.
+    None of them may miss. A fit holds out half of its runs by default, so it needs twice as many in all, and
+    more than that makes the tube tighter.
+
+    Args:
+        epsilon: The probability with which a run may leave the tube.
+        beta: The chance that the certificate is wrong.
     """
     runs = math.log(probability("beta", beta)) / math.log1p(-probability("epsilon", epsilon))
     if math.isinf(runs):

@@ -69,15 +69,26 @@ def fit_tube(
     seed: int = 0,
     provenance: Mapping[str, Any] | None = None,
 ) -> Tube:
-    """The certified tube of independent runs: samples (runs, steps, dims) or (runs, steps, points, dims).
+    """The certified tube of independent runs.
 
-    A random `holdout` (a share, or a count) is set aside and only counted. Each set is the minimum-volume
-    ellipsoid of the other runs, or with `blocks` a product of such. With a target `epsilon` the sets are
-    scaled, on those other runs, to reach it. Either way `tube.epsilon` is what the holdout gave.
-    `angles` names the dimensions that wrap at 2 pi.
+    Some runs are set aside and only counted, and `tube.epsilon` is what they gave. Each set is the
+    minimum-volume ellipsoid of the other runs. Signs that the runs are not independent give a warning.
 
-    Runs of one day, batch or log are seldom independent, and signs of that give a warning. With `groups`,
-    one label a run, whole groups are held out, and one random run of each is counted.
+    Args:
+        samples: (runs, steps, dims), or (runs, steps, points, dims) for the corners of a hull. A run misses
+            once if any point is outside at any step.
+        times: Increasing seconds (steps,).
+        names: A name for each dimension.
+        beta: The chance that the certificate is wrong.
+        epsilon: Scale the sets to reach this miss probability, rather than enclose every training run.
+        blocks: Groups of names, each with its own ellipsoid; the set is their product. Group what an atom
+            reads together, since its bounds are then usually tighter.
+        angles: The dimensions, in radians, that wrap at 2 pi.
+        groups: A label for each run (runs,), such as its day. Whole groups are then held out, and one random
+            run of each is counted.
+        holdout: The share, or the number, of runs held out.
+        seed: Fixes the split.
+        provenance: JSON values to keep with the tube.
     """
     axes = TubeAxes.of(times, names, blocks, angles)
     runs = axes.runs(samples)

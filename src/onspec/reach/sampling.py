@@ -45,14 +45,28 @@ def sample_tube(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Tube:
-    """The certified tube of `runs` calls of simulator(**inputs), each (steps, dims) or (steps, points, dims).
+    """The certified tube of a simulator's runs.
 
-    Each input is drawn from a box `(low, high)`, of numbers or arrays, or from a SciPy distribution. A
-    simulator with a parameter `rng` is given a seeded NumPy generator. A `batched` simulator gets inputs
-    with a leading axis of runs (and their number as `size`, if it has that parameter) and returns the same.
-
-    Long jobs use all local cores, or the `executor`; the tube is the same for a seed either way.
-    The other arguments are those of `fit_tube`.
+    Args:
+        simulator: `simulator(**inputs)` returns one run, (steps, dims) or (steps, points, dims). Draw any
+            noise from its parameter `rng`, a seeded NumPy generator. With a fixed seed of its own, held-out
+            runs would repeat the others' noise and void the certificate. It is tried twice before the counted
+            runs.
+        inputs: For each of its parameters a box (low, high) of numbers or arrays, or a SciPy distribution.
+        runs: How many to draw, training and held-out runs together.
+        times: Increasing seconds (steps,).
+        names: A name for each dimension.
+        beta: The chance that the certificate is wrong.
+        epsilon: Scale the sets to reach this miss probability, rather than enclose every training run.
+        blocks: Groups of names, each with its own ellipsoid, as in `fit_tube`.
+        angles: The dimensions, in radians, that wrap at 2 pi.
+        holdout: The share, or the number, of runs held out.
+        seed: Fixes the draws. The tube is the same for a seed on any workers.
+        provenance: JSON values to keep with the tube.
+        batched: Whether the simulator does many runs a call. Its inputs and its result then gain a leading
+            axis, whose length a parameter `size` receives.
+        executor: Where to run. By default a long job uses all local cores.
+        progress: Whether to show a bar, in a terminal or a notebook.
     """
     axes = TubeAxes.of(times, names, blocks, angles)
     settings = FitSettings.of(axes, runs, holdout, epsilon, beta, seed)

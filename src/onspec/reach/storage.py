@@ -36,5 +36,9 @@ def save_tube(tube: Tube, path: str | os.PathLike[str]) -> None:
 
 
 def load_tube(path: str | os.PathLike[str]) -> Tube:
-    """The tube that `Tube.save` or `onspec fit` wrote."""
+    """Read a tube.
+
+    Args:
+        path: The file that `Tube.save` or `onspec fit` wrote.
+    """
     return tube_from_json(load_json(path, FORMAT, VERSION), str(path))

@@ -22,11 +22,23 @@ FORECASTER = "onspec_forecaster"  # the key in the provenance of a predicted tub
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tube:
-    """Sets {p : (p - c)' S^-1 (p - c) <= 1 in each block}, one for each time.
+    """Sets `{p : (p - c)' S^-1 (p - c) <= 1 in each block}`, one for each time.
 
     With confidence 1 - beta, a new run from the distribution that the tube was certified on stays inside at
-    every step with probability at least 1 - epsilon. Make one with `fit_tube`, `sample_tube`, `load_tube`
-    or `Tube.from_ellipsoids`. A copy with other times, centres, shapes or blocks has no certificate.
+    every step with probability at least 1 - epsilon. Make one with `fit_tube`, `sample_tube`, `load_tube` or
+    `Tube.from_ellipsoids`. A copy with other times, centres, shapes or blocks has no certificate.
+
+    Attributes:
+        times: Seconds (steps,).
+        names: The name of each dimension.
+        centers: c (steps, dims), in the units of the runs.
+        shapes: S (steps, dims, dims), in those units squared. It is zero between blocks.
+        blocks: The groups of names that each have an ellipsoid.
+        angles: The dimensions, in radians, that wrap at 2 pi.
+        departure: Whether the sets hold the departure from a nominal prediction, rather than the state.
+        epsilon: The certified miss probability of the whole tube, which verdicts carry; or None.
+        beta: The chance that the certificate is wrong; or None.
+        step_epsilons: The epsilon of each step taken alone (steps,), each at confidence 1 - beta; or None.
     """
 
     times: Floats
@@ -66,9 +78,20 @@ class Tube:
         step_epsilons: ArrayLike | None = None,
         provenance: Mapping[str, Any] | None = None,
     ) -> "Tube":
-        """A tube of sets from elsewhere: centers (T, D), positive semi-definite shapes (T, D, D).
+        """A tube of sets from elsewhere. It has a guarantee only if one is given, which is taken on trust.
 
-        It carries a guarantee only if one is given, and that is taken on trust.
+        Args:
+            centers: (steps, dims).
+            shapes: Positive semi-definite matrices (steps, dims, dims), in the centres' units squared.
+            times: Increasing seconds (steps,).
+            names: A name for each dimension.
+            blocks: Groups of names, each with its own ellipsoid. By default there is one.
+            angles: The dimensions, in radians, that wrap at 2 pi.
+            departure: Whether the sets hold the departure from a nominal prediction, rather than the state.
+            epsilon: The probability with which a run may leave the tube.
+            beta: The chance that this epsilon is wrong.
+            step_epsilons: The epsilon of each step taken alone (steps,).
+            provenance: JSON values to keep with the tube.
         """
         axes = TubeAxes.of(times, names, blocks, angles)
         steps, dims = len(axes.times), len(axes.names)
@@ -110,7 +133,14 @@ class Tube:
         return dict(json.loads(self._provenance))
 
     def contains(self, samples: ArrayLike) -> Bools:
-        """For each run of (runs, T, D) or (runs, T, points, D): is every point inside at every step?"""
+        """Which runs stay in the tube.
+
+        Args:
+            samples: (runs, steps, dims) or (runs, steps, points, dims), at the tube's times.
+
+        Returns:
+            Whether every point is inside at every step (runs,).
+        """
         return np.asarray((self._sets.run_levels(self._axes.runs(samples)) <= 1).all(axis=1))
 
     def save(self, path: str | os.PathLike[str]) -> None:

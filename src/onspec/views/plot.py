@@ -40,9 +40,12 @@ def plot(
 ) -> Figure:
     """A Matplotlib figure of a tube, several tubes by name, a verdict or a robustness signal.
 
-    A tube shows each dimension's range over time, and its sets in the `plane` of two dimensions (x and y
-    if it has them; `()` for none). `runs` adds samples to one tube, those that leave it in red. A verdict
-    shows the robustness of the formula and of each atom. For a window, pass `figure=pyplot.figure()`.
+    Args:
+        subject: A tube shows each dimension's range over time, and its sets in a plane. A verdict shows the
+            robustness of the formula and of each atom.
+        runs: Samples (runs, steps, dims) to draw in one tube. Those that leave it are red.
+        plane: The two dimensions in which to draw the sets, or `()` for none. By default x and y.
+        figure: Where to draw. For a window, pass `pyplot.figure()`.
     """
     figure = _Picture() if figure is None else figure
     figure.set_layout_engine("constrained")

@@ -34,11 +34,20 @@ _NOISE = 1e-3  # steps
 
 
 class ForecastVerdict(NamedTuple):
-    """The robustness at `time`, as known at `issued`. From `update_many`, each field is an array.
+    """The robustness at `time`, as known at `issued`. From `update_many`, each field is an array (verdicts,).
 
-    One that is `predicted` rests on forecasts that reach to `until`, and may change. It is wrong with
-    probability at most `epsilon`, which is None (in an array NaN) if there was no forecast to go by.
-    The others rest on samples alone, as a plain monitor's do.
+    Attributes:
+        time: The time that it is about, in seconds.
+        lower: The lower bound, in the unit of the atom that decided it.
+        upper: The upper bound.
+        status: "satisfied", "violated" or "undecided". If predicted, they mean that it is clear, that a
+            violation is expected, and that one is possible.
+        final: Whether the interval can no longer change.
+        predicted: Whether it rests on forecasts, and so may change. The others rest on samples alone.
+        issued: When it was given, in seconds.
+        until: The time that its forecasts reach, in seconds.
+        epsilon: The most that the chance of a wrong prediction can be, summed over the forecasts used. None
+            (in an array NaN) if there was no forecast to go by.
     """
 
     time: Any
@@ -128,9 +137,14 @@ class ForecastMonitor:
         return sorted([*self._as_observed(news), *self._predicted(places[is_news])], key=lambda one: one.time)
 
     def update_many(self, times: ArrayLike, signals: Any) -> ForecastVerdict:
-        """Take samples at `times` (samples,) in seconds; `signals` are as for `Formula.evaluate`.
+        """Take many samples.
 
-        Returns what `update` would for each in turn, as one verdict whose fields are arrays.
+        Args:
+            times: Increasing seconds (samples,).
+            signals: Arrays (samples,) by name, as for `Formula.evaluate`.
+
+        Returns:
+            What `update` would for each in turn, as one verdict whose fields are arrays.
         """
         news = [
             verdict for time, sample in samples_of(times, signals) for verdict in self.update(time, sample)

@@ -34,7 +34,7 @@ def tally(status: NDArray[np.str_]) -> str:
 
 
 class Robustness:
-    """`lower` and `upper` bound the formula's robustness at each of `times`."""
+    """What `Formula.evaluate` returns: bounds of the formula's robustness at each of `times`."""
 
     __slots__ = ("_bounds", "_formula", "_settled", "_times")
 
@@ -45,21 +45,22 @@ class Robustness:
 
     @property
     def formula(self) -> Formula:
+        """The formula that was evaluated."""
         return self._formula
 
     @property
     def times(self) -> Floats:
-        """(samples,), seconds."""
+        """Seconds (samples,)."""
         return self._times
 
     @property
     def lower(self) -> Floats:
-        """(samples,), or for a batch (..., samples)."""
+        """The lower bound (samples,), or for a batch (..., samples), in the unit of the deciding atom."""
         return self._bounds[LOWER]  # type: ignore[no-any-return]
 
     @property
     def upper(self) -> Floats:
-        """As `lower`."""
+        """The upper bound, with the shape and unit of `lower`."""
         return self._bounds[UPPER]  # type: ignore[no-any-return]
 
     @property

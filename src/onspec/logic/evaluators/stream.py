@@ -44,9 +44,14 @@ _read_interval, _new_tuple = struct.Struct("3d").unpack_from, tuple.__new__
 
 
 class OnlineVerdict(NamedTuple):
-    """The robustness at `time`. A decided status never changes; until `final`, the interval may narrow.
+    """The robustness at one time of a stream. From `update_many`, each field is an array (verdicts,).
 
-    From `update_many`, each field is an array.
+    Attributes:
+        time: The time that it is about, in seconds.
+        lower: The lower bound, in the unit of the atom that decided it.
+        upper: The upper bound.
+        status: "undecided", or "satisfied" or "violated", which never change.
+        final: Until this is true, the interval may narrow.
     """
 
     time: Any
@@ -77,10 +82,15 @@ class OnlineMonitor:
         self._compile(with_texts=False)
 
     def update(self, time: float, sample: Mapping[str, Any]) -> list[OnlineVerdict]:
-        """Take one sample, at `time` in seconds. NaN or None is unknown.
+        """Take one sample.
 
-        Each signal is a number, a pair (lower, upper), a text or an array. Returns, oldest first, the
-        verdicts that this sample decided or made final.
+        Args:
+            time: Seconds, later than the last.
+            sample: For each signal a number, a pair (lower, upper), a text or an array. NaN or None is
+                unknown.
+
+        Returns:
+            The verdicts that this sample decided or made final, oldest first.
         """
         places, news, address, _ = self._shortcut
         try:
@@ -95,9 +105,14 @@ class OnlineMonitor:
         return self._update(time, sample) if answer == REFUSED else self._listed(answer - SEVERAL)
 
     def update_many(self, times: ArrayLike, signals: Any) -> OnlineVerdict:
-        """Take samples at `times` (samples,) in seconds; `signals` are as for `Formula.evaluate`.
+        """Take many samples.
 
-        Returns what `update` would for each in turn, as one verdict whose fields are arrays.
+        Args:
+            times: Increasing seconds (samples,).
+            signals: Arrays (samples,) by name, as for `Formula.evaluate`.
+
+        Returns:
+            What `update` would for each in turn, as one verdict whose fields are arrays.
         """
         news = [np.empty((0, NEWS))]
         if np.size(times):

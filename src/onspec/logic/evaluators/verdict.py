@@ -24,7 +24,18 @@ _published = published.py_func  # type: ignore[attr-defined]
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """A sub-formula, with its interval at the time when it bears on the formula around it."""
+    """A sub-formula, with its interval at the time when it bears on the formula around it.
+
+    Attributes:
+        text: The sub-formula, written out.
+        name: The name that the formula's text gave it, or None.
+        depth: How far it is nested; 0 for the whole formula.
+        is_atom: Whether it is a comparison.
+        time: Seconds.
+        lower: The lower bound of its robustness then.
+        upper: The upper bound.
+        status: "satisfied", "violated" or "undecided".
+    """
 
     text: str
     name: str | None
@@ -49,12 +60,16 @@ class Part:
 class Verdict:
     """The robustness at `time` lies between `lower` and `upper`. A verdict is true only when it is satisfied.
 
-    For tubes, with confidence 1 - beta that holds for a new run with probability at least 1 - epsilon;
-    both are None where there is no guarantee. Each bound names the atom and the time that decided it, or
-    None if it rests on no sample. Those reasons are worked out when they are asked for.
+    For tubes, with confidence 1 - beta that holds for a new run with probability at least 1 - epsilon. Each
+    bound names the atom and the time that decided it. Those are worked out when they are asked for.
 
-    For a batch, `lower`, `upper` and `status` are arrays, `verdict[i]` is the verdict of one member, and the
-    whole is true when every member is satisfied.
+    For a batch, `verdict[i]` is the verdict of one member. The whole is true when every member is satisfied.
+
+    Attributes:
+        formula: The formula that was checked.
+        lower: The lower bound, in the unit of the atom that decided it. For a batch, an array (...).
+        upper: The upper bound, likewise.
+        status: "satisfied", "violated" or "undecided". For a batch, an array (...).
     """
 
     formula: Formula
@@ -66,14 +81,17 @@ class Verdict:
 
     @property
     def time(self) -> float:
+        """The first time of the data, in seconds."""
         return float(self._scoring.times[0])
 
     @property
     def epsilon(self) -> float | None:
+        """The most that the chance of leaving the interval can be; None where there is no guarantee."""
         return self._scoring.guarantee.epsilon
 
     @property
     def beta(self) -> float | None:
+        """The chance that the certificate is wrong; None where there is no guarantee."""
         return self._scoring.guarantee.beta
 
     @property
@@ -83,19 +101,22 @@ class Verdict:
 
     @property
     def lower_time(self) -> Any:
-        """Seconds; for a batch an array, with NaN for None."""
+        """The time (s) that decided the lower bound, or None. For a batch (...), with NaN for None."""
         return self._reasons[LOWER][0]
 
     @property
     def upper_time(self) -> Any:
+        """The same for the upper bound."""
         return self._reasons[UPPER][0]
 
     @property
     def lower_atom(self) -> Any:
+        """The comparison that decided the lower bound; None if it rests on no sample."""
         return self._reasons[LOWER][1]
 
     @property
     def upper_atom(self) -> Any:
+        """The same for the upper bound."""
         return self._reasons[UPPER][1]
 
     @cached_property

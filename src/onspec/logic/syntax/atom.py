@@ -14,8 +14,11 @@ from onspec.logic.syntax.expression import Expression
 class Region:
     """The set that an atom's arguments lie in, at each time.
 
-    `lower` and `upper` (times, arguments) are its bounding box, infinite where a signal is unknown.
-    `range(expression)` gives (lower, upper) of any expression in `signals`, as tightly as in a formula.
+    Attributes:
+        lower: The least value of each argument (times, arguments); -inf where it is unknown.
+        upper: The greatest, likewise.
+        signals: The arguments, as expressions.
+        range: Gives (lower, upper), each (times,), of any expression in `signals`, as tightly as a formula.
     """
 
     lower: Floats
@@ -28,8 +31,12 @@ class Region:
 class Atom:
     """A function of signals, such as the clearance from a map's walls.
 
-    `bounds(region)` returns (lower, upper), one entry a time, between which the function stays over the
-    set that its arguments lie in at that time. Call the atom on signals to use it in a formula.
+    Call the atom on signals to use it in a formula, or give it to `parse`.
+
+    Attributes:
+        name: What a formula's text calls it.
+        bounds: From a `Region` to (lower, upper), each (times,). The function must stay between them over the
+            whole region.
     """
 
     name: str

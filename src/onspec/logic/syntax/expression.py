@@ -13,7 +13,10 @@ Operand: TypeAlias = "Expression | float"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Expression(Node):
-    """A real-valued function of signals. Comparing two gives a formula; `equals` stands for `==`."""
+    """A real-valued function of signals, from `signal`, `norm` and arithmetic.
+
+    Comparing two gives a formula; `equals` stands for `==`. An operand may be an expression or a number.
+    """
 
     __array_ufunc__ = None  # so that a NumPy scalar on the left defers to the reflected operators
 
@@ -54,9 +57,11 @@ class Expression(Node):
         return apply("abs", self)
 
     def sqrt(self) -> "Expression":
+        """The square root."""
         return apply("sqrt", self)
 
     def exp(self) -> "Expression":
+        """The exponential."""
         return apply("exp", self)
 
     def log(self) -> "Expression":
@@ -64,7 +69,7 @@ class Expression(Node):
         return apply("log", self)
 
     def atan2(self, x: Operand) -> "Expression":
-        """The direction of the point (x, self), from -pi to pi."""
+        """The direction of the point (x, self), from -pi to pi radians."""
         return apply("atan2", self, x)
 
     def rate(self) -> "Expression":
@@ -72,9 +77,11 @@ class Expression(Node):
         return apply("rate", self)
 
     def sin(self) -> "Expression":
+        """The sine, of radians."""
         return apply("sin", self)
 
     def cos(self) -> "Expression":
+        """The cosine, of radians."""
         return apply("cos", self)
 
     def min(self, other: "Operand | None" = None) -> "Expression":
@@ -90,7 +97,7 @@ class Expression(Node):
         return apply("turned_past", self, angle)
 
     def angle_between(self, angle: Operand) -> "Expression":
-        """The smaller turn from one angle to the other, from 0 to pi."""
+        """The smaller turn from this angle to the other, from 0 to pi. Radians."""
         return apply("angle_between", self, angle)
 
     def __lt__(self, other: Operand) -> Formula:
@@ -106,7 +113,7 @@ class Expression(Node):
         return compare(">=", self, other)
 
     def equals(self, other: "Operand | str") -> Formula:
-        """`other` may be a text, such as the name of a mode."""
+        """The formula `self == other`. `other` may be a text, such as the name of a mode."""
         return compare("==", self, quoted_name(other) if isinstance(other, str) else other)
 
     def __str__(self) -> str:
@@ -117,7 +124,11 @@ class Expression(Node):
 
 
 def signal(name: str) -> Expression:
-    """A signal, or a parameter: which of the two is settled when the formula is evaluated."""
+    """A signal, or a parameter: which of the two is settled when the formula is evaluated.
+
+    Args:
+        name: Its key in the data, such as "speed", or "robot.x" for an agent's.
+    """
     return Expression._named(name)
 
 
@@ -126,7 +137,11 @@ def quoted_name(name: str) -> Expression:
 
 
 def norm(*parts: Operand) -> Expression:
-    """The Euclidean length of a vector."""
+    """The Euclidean length of a vector.
+
+    Args:
+        *parts: Its components, as expressions or numbers in one unit; or one signal that is an array.
+    """
     if not parts:
         raise OnspecError("norm needs at least one argument.")
     return apply("norm", *parts)

@@ -30,7 +30,8 @@ End: TypeAlias = Literal["open", "cut"]
 class Formula(Node):
     """A temporal-logic formula, from `parse` or from comparing expressions.
 
-    `~ & | ^` are not, and, or, xor. Windows are closed and in seconds; a bound may name a parameter.
+    `~ & | ^` are not, and, or, xor. The temporal operators take a window from `start` to `end`, in seconds
+    from now. It is closed, and a bound may name a parameter.
     """
 
     _is_condition = True
@@ -50,12 +51,15 @@ class Formula(Node):
     ) -> "Robustness":
         """The robustness interval at every time.
 
-        `signals` maps each name to an array (samples,) or a tuple (lower, upper) of arrays, at the increasing
-        `times` (samples,) in seconds; NaN is unknown. It may also be a log or a tube, or map agents' names to
-        their signals, their tube, or a list of tubes for each of which the formula must hold. What a window
-        would see beyond the data is unknown, or with end="cut" left out.
+        Signals (..., samples) and parameters (...) broadcast to a batch, with results (..., samples).
 
-        Signals (..., samples) and `parameters` (...) broadcast to a batch, with results (..., samples).
+        Args:
+            signals: Maps each name to an array (samples,), or to a tuple (lower, upper) of arrays. NaN is
+                unknown. It may also be a log or a tube. Or it maps agents' names to their signals, their
+                tube, or a list of tubes for each of which the formula must hold.
+            times: Increasing seconds (samples,). A log or a tube has its own.
+            end: What a window would see beyond the data is unknown if "open", and left out if "cut".
+            parameters: A number, or an array (...), for each parameter.
         """
         return self._evaluator.evaluate(signals, times, end, parameters)
 
@@ -67,7 +71,14 @@ class Formula(Node):
         end: End = "open",
         parameters: Mapping[str, ArrayLike] | None = None,
     ) -> "Verdict":
-        """The verdict at the first time, with its reasons and its guarantee. Takes what `evaluate` takes."""
+        """The verdict at the first time, with its reasons and its guarantee.
+
+        Args:
+            data: Arrays (..., samples) by name, a log, a tube or agents, as `signals` in `evaluate`.
+            times: Increasing seconds (samples,). A log or a tube has its own.
+            end: What a window would see beyond the data is unknown if "open", and left out if "cut".
+            parameters: A number, or an array (...), for each parameter.
+        """
         return self._evaluator.check(data, times, end, parameters)
 
     @overload
@@ -130,42 +141,55 @@ class Formula(Node):
         return connect("xor", self, other)
 
     def implies(self, other: "Formula") -> "Formula":
+        """If this holds, so does `other`."""
         return connect("implies", self, other)
 
     def iff(self, other: "Formula") -> "Formula":
+        """Both hold, or neither does."""
         return connect("iff", self, other)
 
     def always(self, start: Bound = 0, end: Bound = math.inf) -> "Formula":
+        """This holds throughout the window, from `start` to `end` seconds ahead."""
         return connect("always", self, window=as_window(start, end))
 
     def eventually(self, start: Bound = 0, end: Bound = math.inf) -> "Formula":
+        """This holds at some time from `start` to `end` seconds ahead."""
         return connect("eventually", self, window=as_window(start, end))
 
     def historically(self, start: Bound = 0, end: Bound = math.inf) -> "Formula":
+        """This held throughout the window, from `start` to `end` seconds ago."""
         return connect("historically", self, window=as_window(start, end))
 
     def once(self, start: Bound = 0, end: Bound = math.inf) -> "Formula":
+        """This held at some time from `start` to `end` seconds ago."""
         return connect("once", self, window=as_window(start, end))
 
     def until(self, other: "Formula", start: Bound = 0, end: Bound = math.inf) -> "Formula":
+        """`other` holds at some time from `start` to `end` seconds ahead, and this holds before then."""
         return connect("until", self, other, window=as_window(start, end))
 
     def unless(self, other: "Formula", start: Bound = 0, end: Bound = math.inf) -> "Formula":
+        """As `until`, or else this holds for all of the next `end` seconds."""
         return connect("unless", self, other, window=as_window(start, end))
 
     def since(self, other: "Formula", start: Bound = 0, end: Bound = math.inf) -> "Formula":
+        """`other` held at some time from `start` to `end` seconds ago, and this has held after it."""
         return connect("since", self, other, window=as_window(start, end))
 
     def next(self, *, strong: bool = False) -> "Formula":
+        """This holds at the next sample. Under end="cut", the `strong` form is false at the last one."""
         return connect("s_next" if strong else "next", self)
 
     def prev(self, *, strong: bool = False) -> "Formula":
+        """This held at the sample before. Under end="cut", the `strong` form is false at the first one."""
         return connect("s_prev" if strong else "prev", self)
 
     def rise(self) -> "Formula":
+        """This holds now, and did not at the sample before."""
         return connect("rise", self)
 
     def fall(self) -> "Formula":
+        """This held at the sample before, and does not now."""
         return connect("fall", self)
 
     def __bool__(self) -> bool:

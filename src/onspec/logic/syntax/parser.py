@@ -53,7 +53,12 @@ _SHOWN = 60  # characters either side of an error
 
 
 def parse(source: str | os.PathLike[str], *, atoms: Iterable[Atom] = ()) -> Formula:
-    """The formula in a text, or in the file at a `Path`. `atoms` are the user's own, called by name."""
+    """Read a formula.
+
+    Args:
+        source: Its text, or the `Path` of a file that holds it.
+        atoms: Functions of your own, which the text calls by name.
+    """
     path = os.fspath(source) if isinstance(source, os.PathLike) else None
     if path is not None:
         from onspec.files.text import read_text

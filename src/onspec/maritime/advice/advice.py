@@ -20,10 +20,11 @@ Status = Literal["hold", "alter", "resume", "no_safe_option"]
 class Advice:
     """What to steer now, and why.
 
-    course: over the ground, in radians counter-clockwise from x, as psi.
-    speed: over the ground, in m/s.
-    status: "hold" (carry on), "alter" (a manoeuvre is under way), "resume" (turn back for the goal) or
-        "no_safe_option" (the least bad of the unsafe plans).
+    Attributes:
+        course: Over the ground, in radians counter-clockwise from x, as psi.
+        speed: Over the ground, in m/s.
+        status: "hold" (carry on), "alter" (a manoeuvre is under way), "resume" (turn back for the goal) or
+            "no_safe_option" (the least bad of the unsafe plans).
     """
 
     course: float

@@ -29,9 +29,11 @@ _ON_COURSE = math.radians(5)
 class Advisor:
     """Searches manoeuvres, each with its way back, for one that keeps `rules.cpa_limit` from every target.
 
-    tubes: the targets' tubes, which the near term (`rules.t_end`) is checked against.
-    ship: how the own ship answers the helm.
-    keep_out: GeoJSON polygons to stay a ship's length away from, as a file or an object.
+    Args:
+        tubes: The targets' tubes, which the near term (`rules.t_end`) is checked against.
+        rules: What counts as an encounter, and the distance to keep.
+        ship: How the own ship answers the helm.
+        keep_out: GeoJSON polygons to stay a ship's length away from, as a file or an object.
     """
 
     def __init__(
@@ -73,16 +75,19 @@ class Advisor:
     ) -> Advice:
         """What to steer now. Call it again at least every `rules.t_end` seconds.
 
-        ego: (5,) x, y, psi, vx, vy in m, rad and m/s. Her course is that of her velocity.
-        others: (n, 5), the same for the targets; NaN for what is not known.
-        goal: (2,) x, y in metres.
-        speed: at which to make for the goal, in m/s.
-        previous: the last advice, which is the only memory; None at first.
-        age, radius, behaviour: (n,) and (n, features), as in `EncounterMonitor.assess`. By default the
-            radius is half the own length.
-        nav_status: (n,) the targets' AIS navigation status, for rule 18.
-        ids: (n,) names for the targets. Without them, rows must keep their order from call to call.
-        origin: (2,) latitude and longitude of x = y = 0, if the keep-out areas are in degrees.
+        Args:
+            ego: (5,) x, y, psi, vx, vy in m, rad and m/s. Her course is that of her velocity.
+            others: (n, 5), the same for the targets; NaN for what is not known.
+            goal: (2,) x, y in metres.
+            speed: At which to make for the goal, in m/s.
+            previous: The last advice, which is the only memory; None at first.
+            age: Seconds (n,) since each was reported.
+            radius: (n,) how far the two hulls reach, added together, in metres; by default half the own
+                length.
+            behaviour: (n, features), as in `EncounterMonitor.assess`.
+            nav_status: (n,) the targets' AIS navigation status, for rule 18.
+            ids: (n,) names for the targets. Without them, rows must keep their order from call to call.
+            origin: (2,) latitude and longitude of x = y = 0, if the keep-out areas are in degrees.
         """
         position, passage = self._passage(ego, goal, speed)
         targets = read_targets(

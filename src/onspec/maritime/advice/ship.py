@@ -24,10 +24,11 @@ _TURNING_RADIUS_IN_LENGTHS, _SPEED_LAG_IN_LENGTHS = 6.7, 8.7  # those of the shi
 class Ship:
     """How a ship follows an order. She turns the shorter way round.
 
-    length: metres overall.
-    turn_rate: the fastest that her course over the ground changes, in rad/s.
-    speed_lag: seconds in which she makes 63 % of a change of speed.
-    course_lag: the same for a change of course that is too small to reach `turn_rate`.
+    Attributes:
+        length: Metres overall.
+        turn_rate: The fastest that her course over the ground changes, in rad/s.
+        speed_lag: Seconds in which she makes 63 % of a change of speed.
+        course_lag: The same for a change of course that is too small to reach `turn_rate`.
     """
 
     length: float

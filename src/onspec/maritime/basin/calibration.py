@@ -180,7 +180,11 @@ def doubts(residuals: Sequence[Residual], vessel: Vessel, fitted: bool = False) 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration:
-    """What a model leaves unexplained of some trials. It serves wherever a disturbance is asked for."""
+    """What a model leaves unexplained of some trials. It serves wherever a disturbance is asked for.
+
+    Attributes:
+        warnings: Sentences on what may be wrong with the logs or the model.
+    """
 
     _vessel: Vessel
     _support: Support

@@ -46,7 +46,11 @@ class Cell:
 
 @dataclass(frozen=True, repr=False)
 class Study:
-    """Monitors compared on the same simulated trials."""
+    """Monitors compared on the same simulated trials.
+
+    Attributes:
+        warnings: Sentences on what limits the results.
+    """
 
     _cells: Sequence[Cell]
     _seed: int

@@ -22,7 +22,11 @@ _MOST_FOLDS, _FEWEST_STRETCHES = 3, 24
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Identification:
-    """A fitted vessel, which serves wherever a vessel is asked for. Matrices are in surge, sway and yaw."""
+    """A fitted vessel, which serves wherever a vessel is asked for. Matrices are in surge, sway and yaw.
+
+    Attributes:
+        warnings: Sentences on what may be wrong with the logs or the fit.
+    """
 
     _vessel: Vessel
     _guess: Vessel

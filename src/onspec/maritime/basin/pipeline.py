@@ -52,7 +52,7 @@ def identify(
             as the command's flags, and `columns` as {role: name}.
 
     Returns:
-        The vessel: `inertia` and `damping` (3, 3), `quadratic_damping` (3,), `not_excited` and `save(path)`.
+        The fitted vessel, which can be saved or given to `calibrate`.
     """
     guess, horizon = _vessel(vessel), _number("horizon", horizon)
     return identify_logs(
@@ -80,7 +80,7 @@ def calibrate(
         **reading: as for `identify`.
 
     Returns:
-        The disturbance: its `support` in N and N m, and `save(path)`.
+        The disturbance, whose `support` is in N and N m.
     """
     model = _vessel(vessel)
     logs = read_trials(trials, model, validated(reading, LogOptions, "calibrate"), forces)

@@ -48,8 +48,10 @@ class Attempt:
 class Simulation:
     """One simulated encounter under each monitor.
 
-    `epsilon` is that of the tubes, or None if it does not cover every verdict. `coverage` counts the other
-    vessel's `windows`, and how many of them its tubes `held`.
+    Attributes:
+        epsilon: That of the tubes, or None if it does not cover every verdict.
+        coverage: Counts the other vessel's `windows`, and how many of them its tubes `held`.
+        warnings: Sentences on what limits the result.
     """
 
     _scenario: Scenario

@@ -87,10 +87,14 @@ def with_room(states: Floats, slots: Ints) -> Floats:
 def recent_behaviour(times: ArrayLike, states: ArrayLike, *, headings: ArrayLike | None = None) -> Floats:
     """The `behaviour` for `EncounterMonitor.assess` after each of one vessel's states.
 
-    times: (n,), in seconds and in order.
-    states: (n, 5) of x, y, psi, vx, vy. Each row of the result depends on the states up to its own alone.
-    headings: (n,) of the hull, in radians as psi; NaN where the vessel gives none, or one NaN for all.
-        Without them the result is (n, 3). With them it is (n, 14), which gives narrower sets.
+    Args:
+        times: Seconds (n,), in order.
+        states: (n, 5) of x, y, psi, vx, vy, in m, rad and m/s.
+        headings: (n,) of the hull, in radians as psi; NaN where the vessel gives none, or one NaN for all.
+
+    Returns:
+        Features (n, 3), or with `headings` (n, 14), which give narrower sets. Each row depends only on the
+        states up to its own.
     """
     at, rows = numbers("times", times), numbers("states", states)
     if at.ndim != 1 or rows.shape != (len(at), 5) or not (np.diff(at, prepend=-np.inf) >= 0).all():

@@ -83,12 +83,16 @@ def learn(
     seed: int = 0,
     executor: Executor | None = None,
 ) -> TubeBank:
-    """A certified bank from recorded traffic, as `onspec learn` makes it. No executor changes the result.
+    """A certified bank from recorded traffic, as `onspec learn` makes it.
 
-    epsilon: the chance of a miss to aim at. Of several, the first is the bank's own, and
-        `TubeBank.with_epsilon` chooses another.
-    beta: the chance that any of the bank's certificates is wrong.
-    ahead: how far the rules look ahead, in seconds.
+    Args:
+        files: One AIS log or table, or a list of them.
+        epsilon: The chance of a miss to aim at. Of several, the first is the bank's own, and
+            `TubeBank.with_epsilon` chooses another.
+        beta: The chance that any of the bank's certificates is wrong.
+        ahead: How far the rules look ahead, in seconds.
+        seed: Fixes the split of the vessels, and the draw of windows.
+        executor: Shares out the work, and does not change the result.
     """
     return learn_files(as_paths(files), TableOptions(), Request(epsilon, beta, ahead, seed), executor)[0]
 

@@ -30,7 +30,11 @@ from onspec.maritime.traffic.self_check import SelfCheck
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Audit:
-    """What an audit found. `figures` is what `onspec audit --json` prints."""
+    """What an audit found.
+
+    Attributes:
+        figures: What `onspec audit --json` prints, in SI units.
+    """
 
     figures: dict[str, Any]
     _bank: TubeBank
@@ -53,7 +57,16 @@ def audit(
     seed: int = 0,
     executor: Executor | None = None,
 ) -> Audit:
-    """Replay traffic with hindsight, as `onspec audit` does. No executor changes the result."""
+    """Measure the guarantee and the alarms on recorded traffic, as `onspec audit` does.
+
+    Args:
+        files: One AIS log or table, or a list of them.
+        own: Whose alarms to judge: an MMSI, "own" or "all". By default the log's own ship, or else all.
+        tubes: The bank to audit; by default `default_bank()`.
+        rules: The rules, a preset's name or a file; by default those of the open sea.
+        seed: Fixes the draw of windows.
+        executor: Shares out the work, and does not change the result.
+    """
     return audit_files(as_paths(files), TableOptions(), own, tubes, rules, seed, executor)
 
 

@@ -36,11 +36,17 @@ class Offer:
 
 @dataclass(frozen=True, eq=False)
 class TubeBank:
-    """Tube k serves speeds from edges[k] to edges[k + 1], in m/s.
+    """A vessel's tubes, one for each band of speed.
 
-    For tubes of states the speed is the surge, which is negative astern. With a `certificate` the bank was
-    certified as a whole; without, a verdict carries the epsilon of its own tube. If `ahead` is given,
-    the guarantee covers formulas that look at most that many seconds ahead; the rest is room for report age.
+    Attributes:
+        tubes: Tube k serves speeds from `edges[k]` to `edges[k + 1]`.
+        edges: Increasing speeds (tubes + 1,) in m/s. For tubes of states this is the surge, which is negative
+            astern.
+        certificate: That of the bank as a whole. Without one, a verdict carries its own tube's epsilon.
+        sizing: How a learned bank scales its sets to a vessel's recent behaviour.
+        ahead: If given, the guarantee covers formulas that look at most this many seconds ahead. The rest of
+            the tube is room for a report's age.
+        provenance: Where the bank came from, as JSON values.
     """
 
     tubes: Sequence[Tube]
@@ -93,6 +99,7 @@ class TubeBank:
 
     @property
     def beta(self) -> float | None:
+        """The chance that the certificate is wrong; None if there is no guarantee."""
         return self._worst(1)
 
     @property
@@ -122,7 +129,14 @@ class TubeBank:
         return float(self._times[-1])
 
     def band(self, speed: ArrayLike) -> Ints:
-        """The index of the tube for each speed; -1 outside every band, or where the guarantee is withheld."""
+        """Which tube serves each speed.
+
+        Args:
+            speed: (...) in m/s.
+
+        Returns:
+            Indices (...); -1 outside every band, or where the guarantee is withheld.
+        """
         speeds = np.asarray(speed, dtype=float)
         inside = (speeds >= self.edges[0]) & (speeds <= self.edges[-1])
         if self.sizing:
@@ -130,6 +144,7 @@ class TubeBank:
         return np.where(inside, np.searchsorted(self.edges[1:-1], speeds, side="right"), -1)
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the bank as versioned JSON, which `TubeBank.load` reads back."""
         body: dict[str, Any] = {
             "edges": [edge if np.isfinite(edge) else str(edge) for edge in self.edges],
             "certificate": self.certificate and asdict(self.certificate),

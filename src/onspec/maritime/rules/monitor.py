@@ -28,6 +28,11 @@ class EncounterMonitor:
     """Bounds the robustness of each kind of encounter over everything that the other vessel's tube allows.
 
     The ego holds its heading and velocity, unless it is given a path or `ego_tubes`.
+
+    Args:
+        tubes: The other vessel's bank, or one tube of x, y, psi, vx and vy in her own frame.
+        rules: What counts as an encounter.
+        ego_tubes: The same for an ego that is itself uncertain. The two guarantees add.
     """
 
     def __init__(
@@ -43,10 +48,12 @@ class EncounterMonitor:
 
     @property
     def bank(self) -> TubeBank:
+        """The other vessel's tubes."""
         return self._bank
 
     @property
     def rules(self) -> Rules:
+        """What counts as an encounter."""
         return self._rules
 
     @property
@@ -69,17 +76,25 @@ class EncounterMonitor:
         ego_behaviour: Maybe = None,
         **changes: Any,
     ) -> Assessment:
-        """Robustness intervals for states (..., 5) of x, y, psi, vx, vy. Every argument broadcasts.
-
-        age: seconds since the state was reported; it is carried forward through the tube.
-        radius: how far the two hulls reach from their reported positions, added together, in metres.
-        speed: of a vessel whose vx and vy are NaN because its direction is unknown.
-        behaviour: (..., features) that a learned bank sizes its sets by; see `recent_behaviour`.
-        ego_path: (..., times, 5), states that the ego will follow, in place of any prediction or tube.
-            It starts at the ego's position. With all roles, the result has the kind `danger_on_path` too.
-        changes: fields of the rules, for this call alone.
+        """The robustness interval of each kind of encounter. Every array broadcasts.
 
         Input that contradicts itself gives a warning, and a result with no guarantee.
+
+        Args:
+            ego: States (..., 5) of x, y, psi, vx, vy, in m, rad and m/s. NaN is unknown.
+            other: The same for the other vessel. With a learned bank, psi is her course over the ground.
+            age: Seconds (...) since her state was reported. It is carried forward through the tube.
+            radius: How far the two hulls reach from their reported positions, added together (...), in m.
+            speed: Her speed (...) in m/s, where vx and vy are NaN because her direction is unknown.
+            behaviour: (..., features) from `recent_behaviour`, which a learned bank sizes its sets by.
+                Without them, the sets are those of a vessel with no history.
+            ego_path: States (..., times, 5) that the ego will follow at `monitor.times`, in place of any
+                prediction or tube. It starts at the ego's position. With all roles, the result has the kind
+                `danger_on_path` too.
+            ego_age: As `age`, for the ego.
+            ego_speed: As `speed`, for the ego.
+            ego_behaviour: As `behaviour`, for the ego.
+            **changes: Fields of the rules for this call alone, such as `t_h=600`.
         """
         bound, rules = self._encounters, self._rules
         if changes or ego_path is not None:
@@ -142,7 +157,11 @@ class EncounterMonitor:
         ego_path: Maybe = None,
         ego_age: Maybe = None,
     ) -> Assessment:
-        """The same formulas in hindsight, on the path (..., times, 5) that the other vessel really took."""
+        """The same formulas in hindsight. The other arguments are those of `assess`.
+
+        Args:
+            other_path: The states (..., times, 5) that the other vessel really had at `monitor.times`.
+        """
         times, egos = self._encounters.times, states("ego", ego)
         bound = self._kept("score", self._bind_hindsight)
         egos = detailed(egos, age=ego_age) if ego_path is None else path("ego_path", ego_path, times, egos)
@@ -158,7 +177,14 @@ class EncounterMonitor:
         behaviour: Maybe = None,
         times: Maybe = None,
     ) -> Floats:
-        """Closed polygons (..., times, points, 2) of where a vessel may be; NaN where unknown."""
+        """Where a vessel may be, for drawing. The other arguments are those of `assess`.
+
+        Args:
+            times: Seconds from now (times,); by default `monitor.times`.
+
+        Returns:
+            Closed polygons (..., times, points, 2) in metres; NaN where unknown.
+        """
         ahead = np.array(self.times if times is None else numbers("times", times), ndmin=1)
         if ahead.ndim > 1 or not (ahead >= 0).all():
             raise OnspecError("times must be a list of seconds from now, none of them negative.")

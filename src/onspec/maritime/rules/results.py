@@ -12,12 +12,22 @@ from onspec.reach.display import rounded_up
 
 
 class Interval(NamedTuple):
+    """Two bounds of one quantity, in its unit.
+
+    Attributes:
+        lower: An array (...).
+        upper: An array (...).
+    """
+
     lower: Floats
     upper: Floats
 
 
 class Assessment(Mapping[str, Interval]):
-    """The robustness interval of each kind of encounter, in seconds, with the guarantee. Arrays are (...)."""
+    """Maps each kind of encounter to its robustness `Interval`, in seconds. Arrays are (...).
+
+    An encounter of that kind is possible where `upper` is above 0.
+    """
 
     __slots__ = ("_contradictions", "_rows", "_values")
 
@@ -53,6 +63,7 @@ class Assessment(Mapping[str, Interval]):
 
     @property
     def beta(self) -> Floats:
+        """The chance that the certificate is wrong; NaN where there is no guarantee."""
         return self._values[BETA]  # type: ignore[no-any-return]
 
     @property
@@ -77,9 +88,16 @@ class Assessment(Mapping[str, Interval]):
 
 
 class Approach(NamedTuple):
-    """How two vessels stand now. Arrays are (...)."""
+    """How two vessels stand now. Arrays are (...).
 
-    range: Interval  # m
-    cpa: Interval  # m; the least distance from now on, if both held their velocities
-    tcpa: Interval  # s; negative once the closest approach is past
-    role: Ints  # the index, in the rules' kinds, of the role by dead reckoning; -1 if no kind fits
+    Attributes:
+        range: Their distance, in metres.
+        cpa: The least distance from now on if both held their velocities, in metres.
+        tcpa: Seconds until that closest approach; negative once it is past.
+        role: The index, in the rules' kinds, of the role by dead reckoning; -1 if no kind fits.
+    """
+
+    range: Interval
+    cpa: Interval
+    tcpa: Interval
+    role: Ints

@@ -103,28 +103,48 @@ _MAY_BE_ZERO = ("t_start", "cpa_limit", "stopped_speed", "hysteresis", "clear_ra
 
 @dataclass(frozen=True, kw_only=True)
 class Rules:
-    """What counts as an encounter, in SI units. Start from a preset, and change any field by keyword."""
+    """What counts as an encounter. Start from a preset, and change any field by keyword.
 
-    step: float  # between the instants at which the formulas are sampled, unless a tube of states sets them
-    t_start: float  # an encounter must hold from t_start to t_end ahead
+    Attributes:
+        step: Seconds between the instants at which the formulas are sampled. A tube of states uses its own.
+        t_start: An encounter must hold from this many seconds ahead.
+        t_end: It must hold until this many seconds ahead.
+        t_h: There is a risk if the relative speed covers the range within this many seconds.
+        v_max: A speed (m/s) that scales distances to seconds. It changes no sign.
+        a_max: An acceleration (m/s²) that does the same for speeds.
+        r_max: A rate of turn (rad/s) that does the same for angles.
+        all_roles: If false, only the paper's two kinds, which ignore `cpa_limit` and `stopped_speed`.
+        cpa_limit: A pass within this many metres is a danger.
+        stopped_speed: A vessel slower than this (m/s) is not moving.
+        hysteresis: Seconds for which an event outlasts its last alarm.
+        clear_range: Metres beyond which ships that draw apart are clear.
+        watch_range: Metres within which your own kinds are tried in traffic.
+        onset: Alarm only while the encounter has not yet begun.
+        under_sail: The own ship is sailing, with no engine running.
+        sectors: By name, sectors to add or replace. Each is "bearing", "heading" or "aspect", then its start
+            and its end in radians counter-clockwise.
+        formulas: By name, kinds of your own, in the formula language.
+        levels: Formulas in place of `warning`, `alarm`, `close` or `soon`.
+    """
+
+    step: float
+    t_start: float
     t_end: float
-    t_h: float  # there is a risk if the relative speed covers the range within t_h
-    v_max: float  # these three only scale margins to seconds
+    t_h: float
+    v_max: float
     a_max: float
     r_max: float
-    all_roles: bool  # False: the paper's two kinds, which ignore the next two fields
+    all_roles: bool
     cpa_limit: float
     stopped_speed: float
-    hysteresis: float  # how long an event outlasts its last alarm
-    clear_range: float  # ships that draw apart are clear beyond this
-    watch_range: float  # in traffic, the user's own kinds are tried on pairs within this
-    onset: bool = False  # alarm only while the encounter has not yet begun
-    under_sail: bool = False  # the own ship is sailing, with no engine running
-    sectors: (
-        Mapping[str, Sector] | tuple[tuple[str, Sector], ...]
-    ) = ()  # added to, or in place of, the preset's
-    formulas: Mapping[str, str] | Items[str] = ()  # kinds of the user's own
-    levels: Mapping[str, str] | Items[str] = ()  # formulas in place of warning, alarm, close or soon
+    hysteresis: float
+    clear_range: float
+    watch_range: float
+    onset: bool = False
+    under_sail: bool = False
+    sectors: Mapping[str, Sector] | tuple[tuple[str, Sector], ...] = ()
+    formulas: Mapping[str, str] | Items[str] = ()
+    levels: Mapping[str, str] | Items[str] = ()
 
     def __post_init__(self) -> None:
         for name in NUMBERS:

@@ -47,6 +47,7 @@ class Replay:
 
     @property
     def summary(self) -> dict[str, Any]:
+        """Counts of what was read, skipped and found, with the bank's guarantee."""
         traffic = self.traffic
         return traffic.ledger.summary() | {
             "start": clock(traffic.start, traffic.planar),
@@ -61,10 +62,12 @@ class Replay:
 
     @property
     def encounters(self) -> list[dict[str, Any]]:
+        """For each encounter its `ego`, `other`, `kind`, `level`, `start`, `end` and more, in SI units."""
         return list(each_encounter(self))
 
     @property
     def notices(self) -> list[dict[str, Any]]:
+        """What could not be monitored, and when; each has `event`, `time`, `ego` and `other`."""
         return [event.to_json(self.traffic.ledger.label, self.traffic.planar) for event in self.events]
 
     def __repr__(self) -> str:
@@ -86,7 +89,16 @@ def replay(
     rules: Rules | str | None = None,
     executor: Executor | None = None,
 ) -> Replay:
-    """The encounters in recorded traffic, as `onspec replay` finds them. No executor changes the result."""
+    """The encounters in recorded traffic, as `onspec replay` finds them.
+
+    Args:
+        files: One AIS log or table, or a list of them, in any order.
+        own: The ego: an MMSI, "own", or "all" for every pair. By default the log's own ship, or else all.
+        tubes: The targets' tubes; by default `default_bank()`. Local x/y states need a basin's.
+        rules: The rules, a preset's name or a file. By default the open sea's, or with a basin's tubes the
+            basin's.
+        executor: Shares out the work, and does not change the result.
+    """
     setup, given = bank_and_rules(tubes, rules), tubes is not None
     return replay_files(as_paths(files), TableOptions(), own, *setup, executor, local_states=given)
 

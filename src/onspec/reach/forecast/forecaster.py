@@ -33,8 +33,12 @@ class Forecaster:
     """Maps the last `history` seconds of a run to a tube of the next `horizon` seconds.
 
     With confidence 1 - beta, a random window of a new run leaves its tube with probability at most epsilon.
-    That holds for every horizon, and every certified kind of history, at once. Make one with
-    `fit_forecaster` or `load_forecaster`.
+    That holds for every horizon, and every certified kind of history, at once. Make one with `fit_forecaster`
+    or `load_forecaster`.
+
+    Attributes:
+        epsilon: The probability with which a window may leave its tube.
+        beta: The chance that the certificate is wrong.
     """
 
     epsilon: float
@@ -45,6 +49,7 @@ class Forecaster:
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The name of each dimension, in the order of a history's columns."""
         return self._setting.axes.names
 
     @property

@@ -42,9 +42,12 @@ def save_forecaster(forecaster: Forecaster, path: str | os.PathLike[str]) -> Non
 
 
 def load_forecaster(path: str | os.PathLike[str], *, predictor: Predictor | None = None) -> Forecaster:
-    """The forecaster that `Forecaster.save` or `onspec fit --history` wrote.
+    """Read a forecaster.
 
-    One that was fitted around a `predictor` of your own needs that same function again.
+    Args:
+        path: The file that `Forecaster.save` or `onspec fit --history` wrote.
+        predictor: The function of your own that it was fitted around, if there was one. One that answers a
+            stored probe differently is refused.
     """
     content = load_json(path, FORMAT, VERSION)
     try:

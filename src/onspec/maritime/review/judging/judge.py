@@ -54,6 +54,7 @@ class Judgement:
 
     @property
     def summary(self) -> dict[str, Any]:
+        """Counts of what was read and judged."""
         counts = Counter(ruling.verdict for ruling in self._rulings)
         return self._traffic.ledger.summary() | {
             "meetings": len({ruling.meeting for ruling in self._rulings}),
@@ -63,6 +64,7 @@ class Judgement:
 
     @property
     def encounters(self) -> list[dict[str, Any]]:
+        """For each encounter its `ego`, `other`, `kind`, `verdict` and `findings`."""
         return list(map(self._as_json, self._rulings))
 
     def __repr__(self) -> str:
