@@ -1,5 +1,6 @@
 """Runs every benchmark, or the named ones, each in a process of its own."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ if __name__ == "__main__":
     names = sys.argv[1:] or sorted(scripts)
     if unknown := set(names) - set(scripts):
         sys.exit(f"No benchmark {', '.join(unknown)}; there are {', '.join(sorted(scripts))}.")
+    os.environ["ONSPEC_COMPILE"] = "always"  # so that one call warms any kernel
     failed = []
     for name in names:
         print(f"\n== {name}", flush=True)

@@ -19,6 +19,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# Most tests are small work, and would otherwise never meet the machine code.
+os.environ["ONSPEC_COMPILE"] = "always"
+
 
 @pytest.fixture(scope="session")
 def recordings():

@@ -14,6 +14,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.runtime import rtsys
 
+from onspec._uncompiled import allowance, run_uncompiled, unfolded
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Only fused multiply-add: the other fast-math flags assume away infinities, NaN or the order of sums.
@@ -33,6 +35,35 @@ def kernel(function: Function) -> Function:
         if hasattr(compiled._cache, "_load_overload"):
             compiled._cache.load_overload = partial(_load, compiled._cache)
     return cast(Function, compiled)
+
+
+def kernel_unless_small(seconds: Callable[..., float]) -> Callable[[Function], Function]:
+    """A kernel that runs uncompiled, until the cache holds it or there is enough work to pay for compiling.
+
+    `seconds` takes the kernel's arguments, and estimates how long it would run as Python.
+    """
+
+    def decorate(function: Function) -> Function:
+        compiled: Any = kernel(function)
+        # Numba asks this only while it has no machine code for the call, so later calls pay nothing.
+        if compile_for := getattr(compiled, "_compile_for_args", None):
+
+            def choose(*folded: object) -> Any:
+                arguments = unfolded(function, folded)
+                if not _is_cached(compiled) and allowance.grants(seconds(*arguments), arguments):
+                    return lambda *_: run_uncompiled(function, *arguments)
+                return compile_for(*folded)
+
+            compiled._compile_for_args = choose
+        return cast(Function, compiled)
+
+    return decorate
+
+
+def _is_cached(compiled: Any) -> bool:
+    with suppress(Exception):
+        return bool(compiled._cache._cache_file._load_index())
+    return False
 
 
 def inlined(function: Function) -> Function:

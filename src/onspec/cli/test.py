@@ -1,6 +1,7 @@
 """`onspec test`: a file of named requirements against many logs."""
 # ruff: noqa: PT028  (a command, not a test)
 
+import math
 from pathlib import Path
 from textwrap import shorten
 from typing import TYPE_CHECKING, Annotated, Any
@@ -48,6 +49,7 @@ def test(
 
     Exit status: 1 if any row is violated, else 2 for an error, else 3 for undecided or untested, else 0.
     """
+    from onspec._uncompiled import allowance
     from onspec.checking.suite import Suite, exit_status
     from onspec.files.atomic import check_outputs, write_atomically
 
@@ -57,6 +59,7 @@ def test(
     )
     requirements = Suite.read(suite, parameter_values(parameter), encoding)
     options.check_roles(["time", *requirements.signals])
+    allowance.repeats = math.inf  # logs of one length are no control loop
     rows, pictures = [], {}
     for log in dict.fromkeys(logs):
         for row, checked in requirements.run(log, options, end):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from onspec._arrays import Floats, Ints
-from onspec._kernel import inlined, kernel
+from onspec._kernel import inlined, kernel_unless_small
 from onspec.errors import OnspecError, did_you_mean
 from onspec.reach.axes import LARGEST_VALUE
 from onspec.sets.ellipsoids import CENTER, FACTORS, GREATEST, LEAST
@@ -98,7 +98,7 @@ def _turn_shape(shape: Floats, x: int, y: int, cos: float, sin: float) -> None:
     shape[y, x], shape[x, x], shape[y, y] = shape[x, y], max(shape[x, x], 0.0), max(shape[y, y], 0.0)
 
 
-@kernel
+@kernel_unless_small(lambda table, *_: 3e-6 * table.size)
 def _move(table: Floats, shapes: Floats, centers: Floats, pairs: Ints, turn: float, offsets: Floats) -> None:
     """Turn and shift `table` and `shapes` in place, and fill in the new `centers`."""
     cos, sin = math.cos(turn), math.sin(turn)

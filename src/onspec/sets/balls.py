@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from onspec._arrays import Floats, Ints
-from onspec._kernel import inlined, kernel
+from onspec._kernel import inlined, kernel, kernel_unless_small
 
 _MOST_NEWTON_STEPS = 100
 _MOST_CELLS = 8192
@@ -158,7 +158,8 @@ def _halve(cells: Floats, count: int, limit: float, axis: int, offset: float, ha
     return made
 
 
-@kernel
+# How long a search takes is not known beforehand, but without coupling there is none.
+@kernel_unless_small(lambda values, _, __, reach, ___: math.inf if reach.size else 1e-4 * values.size)
 def _search_each(values: Floats, turned: Floats, edges: Ints, reach: Floats, floors: Floats) -> Floats:
     cells = np.empty((2, _MOST_CELLS, reach.shape[1] + 1))
     least = np.empty(len(values))

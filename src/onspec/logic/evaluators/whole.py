@@ -4,7 +4,7 @@ import numpy as np
 from numba import uint64
 
 from onspec._arrays import Floats, Ints
-from onspec._kernel import inlined, kernel
+from onspec._kernel import inlined, kernel_unless_small
 from onspec.logic.compiler import instructions as ops
 from onspec.logic.compiler.instructions import HAIR, LEFT, LOWER, OP, OUT, UPPER
 from onspec.logic.evaluators.pointwise import defined, settled
@@ -53,7 +53,12 @@ def _hand_out(bounds: Floats, row: int, start: int, stop: int, results: Floats, 
     return hairs
 
 
-@kernel
+def _seconds_in_python(code: Ints, _: Floats, settings: Ints, series: Floats, *rest: object) -> float:
+    samples = min(settings[READ_TO], series.shape[1]) - settings[READ_FROM]
+    return float(3e-6 * (len(code) + 2) * (samples + 10) * (settings[STOP_MEMBER] - settings[FIRST_MEMBER]))
+
+
+@kernel_unless_small(_seconds_in_python)
 def run_whole(
     code: Ints,
     numbers: Floats,

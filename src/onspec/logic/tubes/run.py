@@ -12,7 +12,7 @@ import numpy as np
 from numba import int64, uint64
 
 from onspec._arrays import Floats, Ints
-from onspec._kernel import inlined, kernel
+from onspec._kernel import inlined, kernel_unless_small
 from onspec.logic.compiler.instructions import LOWER, UPPER
 from onspec.logic.evaluators.lanes import run_lanes
 from onspec.logic.evaluators.pointwise import INF, defined, least, most
@@ -166,7 +166,15 @@ def _solve(block: _CaseBlock, piece: Ints, row: int, terms: Floats, sets: Floats
             bounds[row, LOWER, to + k] = within if within < _SAME * at_ends else at_ends
 
 
-@kernel
+def _seconds_in_python(sets: Floats, _: Floats, __: Floats, cases: Ints, *rest: Any) -> float:
+    plan = Arrays(*rest[2:])
+    cells, terms = len(plan.times), len(plan.terms) * sets.shape[2]
+    bisections = 100 * len(plan.pieces) * (plan.settings[STRIDE] - 1)
+    a_cell = len(plan.code) + len(plan.spans) * cells + terms + 20 * len(plan.pieces) + bisections
+    return float(2e-6 * a_cell * cells * cases.shape[1])
+
+
+@kernel_unless_small(_seconds_in_python)
 def run_plan(
     sets: Floats, paths: Floats, scalars: Floats, cases: Ints, given: Floats, results: Floats, *fields: Any
 ) -> None:
