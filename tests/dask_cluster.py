@@ -10,6 +10,7 @@ from contextlib import ExitStack
 import pytest
 
 ON_LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+ONE_THREAD = ["--no-nanny", "--nthreads", "1"]
 
 
 def wait_for(condition):
@@ -20,13 +21,13 @@ def wait_for(condition):
 
 
 @pytest.fixture
-def cluster(tmp_path):
-    """The address, and the processes of a scheduler and of its two workers."""
+def start_dask(tmp_path):
+    """Starts a scheduler or a worker. A `path` goes before the one that it imports from."""
     pytest.importorskip("distributed")
     announcement = tmp_path / "scheduler.json"
     with ExitStack() as cleanup:
 
-        def start(role, *flags):
+        def start(role, *flags, path=None):
             command = [
                 sys.executable,
                 "-m",
@@ -37,12 +38,28 @@ def cluster(tmp_path):
                 *ON_LOOPBACK,
                 *flags,
             ]
-            environment = os.environ | {"DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
+            environment = (
+                os.environ
+                | {"DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
+                | ({"PYTHONPATH": str(path)} if path else {})
+            )
             process = cleanup.enter_context(subprocess.Popen(command, env=environment))
             cleanup.callback(process.kill)
             return process
 
-        scheduler = start("scheduler", "--port", "0")
-        workers = [start("worker", "--no-nanny", "--nthreads", "1") for _ in range(2)]
-        wait_for(lambda: announcement.exists() and announcement.read_text().rstrip().endswith("}"))
-        yield json.loads(announcement.read_text())["address"], scheduler, workers
+        yield start
+
+
+def announced(folder):
+    """The scheduler's address."""
+    announcement = folder / "scheduler.json"
+    wait_for(lambda: announcement.exists() and announcement.read_text().rstrip().endswith("}"))
+    return json.loads(announcement.read_text())["address"]
+
+
+@pytest.fixture
+def cluster(start_dask, tmp_path):
+    """The address, and the processes of a scheduler and of its two workers."""
+    scheduler = start_dask("scheduler", "--port", "0")
+    workers = [start_dask("worker", *ONE_THREAD) for _ in range(2)]
+    return announced(tmp_path), scheduler, workers

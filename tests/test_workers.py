@@ -1,12 +1,14 @@
 import os
+import shutil
 import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from dask_cluster import cluster, wait_for  # noqa: F401
+from dask_cluster import ONE_THREAD, announced, cluster, start_dask, wait_for  # noqa: F401
 
 from onspec import OnspecError, _workers
+from onspec._source import PACKAGE
 from onspec._workers import map_in_order, open_executor, worker_count
 from onspec.reach import sample_tube, sampling
 from onspec.reach.storage import tube_to_json
@@ -85,3 +87,24 @@ def test_a_cluster_survives_a_killed_worker_but_not_its_scheduler(cluster, tmp_p
 
     with pytest.raises(OnspecError, match="scheduler went away"), open_executor(address) as executor:
         list(map_in_order(time.sleep, then_kill_the_scheduler(), executor))
+
+
+def test_a_worker_with_another_onspec_or_none_is_refused_even_if_it_joins_late(start_dask, tmp_path):  # noqa: F811
+    other = shutil.copytree(PACKAGE, tmp_path / "other/onspec", ignore=shutil.ignore_patterns("__pycache__"))
+    with (other / "errors.py").open("a") as file:
+        file.write("# the same version number, but not the same code\n")
+    (none := tmp_path / "none").mkdir()
+    (none / "sitecustomize.py").write_text("import sys\nsys.modules['onspec'] = None\n")
+    start_dask("scheduler", "--port", "0", path=none)
+    with open_executor(address := announced(tmp_path)) as executor:
+        for path, fault in ((other.parent, "has another version of onspec"), (none, "has no onspec")):
+            wait_for(lambda: not executor._client.nthreads())
+            worker = start_dask("worker", *ONE_THREAD, path=path)
+            with pytest.raises(OnspecError, match=f"A Dask worker {fault}"):
+                list(map_in_order(abs, [1], executor))
+            with (
+                pytest.raises(OnspecError, match=f"worker at tcp://127.0.0.1:.* {fault}"),
+                open_executor(address),
+            ):
+                pass
+            worker.kill()

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from onspec import _forks  # noqa: F401  (it must see every fork)
 from onspec._exports import on_first_use
 from onspec.errors import OnspecError
 

@@ -1,7 +1,11 @@
 """Work on local processes or on a Dask cluster, with results that do not depend on which."""
 
 import logging
+import os
 import pickle
+import signal
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
@@ -9,6 +13,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
+from onspec._source import fingerprint
 from onspec.errors import OnspecError
 
 Item = TypeVar("Item")
@@ -32,13 +37,42 @@ def _local_processes() -> Iterator[Executor]:
     import loky
 
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    executor = loky.ProcessPoolExecutor(loky.cpu_count(), env=one_thread)
+    executor = loky.ProcessPoolExecutor(
+        loky.cpu_count(), env=one_thread, initializer=_end_with, initargs=(os.getpid(),)
+    )
     try:
+        with _ctrl_c_held_back():
+            executor.submit(int)  # starts the workers
         yield executor
     except BaseException:
         executor.shutdown(kill_workers=True)
         raise
     executor.shutdown()
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """Processes that start meanwhile never see it. It is their parent that ends them, without tracebacks."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
+
+
+def _end_with(parent: int) -> None:
+    """A parent that is killed cannot end its workers."""
+
+    def wait() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":  # on Windows an orphan keeps its parent's number
+        threading.Thread(target=wait, daemon=True).start()
 
 
 @contextmanager
@@ -58,6 +92,8 @@ def _cluster(address: str) -> Iterator[Executor]:
         if not client.nthreads():
             logging.getLogger("onspec").warning("warning: the scheduler has no workers yet; waiting for one.")
         try:
+            for worker, (fault, _) in client.run(_on_a_like_worker(), packed(int), packed(0)).items():
+                _refuse_unlike(f"The Dask worker at {worker}", fault)
             yield client.get_executor(pure=False)
         except KilledWorker as error:
             raise OnspecError(_DIED) from error
@@ -82,6 +118,19 @@ def map_in_order(
         return
     if not isinstance(executor, ThreadPoolExecutor):
         function = partial(_call, packed(function))
+    if not hasattr(executor, "_client"):
+        yield from _submit_in_order(function, items, executor, in_flight)
+        return
+    # A worker may join a cluster at any time, so each piece of work looks for itself.
+    checked = partial(_on_a_like_worker(), packed(function))
+    for fault, result in _submit_in_order(checked, map(packed, items), executor, in_flight):
+        _refuse_unlike("A Dask worker", fault)
+        yield result
+
+
+def _submit_in_order(
+    function: Callable[[Item], Result], items: Iterable[Item], executor: Executor, in_flight: int | None
+) -> Iterator[Result]:
     limit = in_flight or 2 * worker_count(executor)
     waiting: deque[Future[Result]] = deque()
     try:
@@ -106,7 +155,7 @@ def worker_count(executor: Executor) -> int:
     return int(getattr(executor, "_max_workers", _ASSUMED_WORKERS))
 
 
-def packed(function: Callable[..., Any]) -> bytes:
+def packed(function: object) -> bytes:
     """The function as bytes. Lambdas, closures and a notebook's functions travel by value."""
     import cloudpickle
 
@@ -117,6 +166,35 @@ def packed(function: Callable[..., Any]) -> bytes:
             f"The function cannot be sent to another process ({error}). Let it open its files and "
             "connections itself, or pass a ThreadPoolExecutor."
         ) from error
+
+
+def _on_a_like_worker() -> Callable[[bytes, bytes], tuple[str | None, Any]]:
+    """A function that gives (what is wrong with the worker, None) or (None, the result of the work).
+
+    It travels by value, and so reaches a worker that has no onspec. It may use no global of this module.
+    """
+    ours = fingerprint()
+
+    def call(function: bytes, item: bytes) -> tuple[str | None, Any]:
+        from importlib.util import find_spec
+        from pickle import loads
+
+        if not find_spec("onspec"):
+            return "has no onspec", None
+        try:
+            from onspec import _source
+        except ImportError:
+            return "has another version of onspec", None
+        if _source.fingerprint() != ours:
+            return "has another version of onspec", None
+        return None, loads(function)(loads(item))
+
+    return call
+
+
+def _refuse_unlike(worker: str, fault: str | None) -> None:
+    if fault:
+        raise OnspecError(f"{worker} {fault}. Install the same one there as here, and restart the worker.")
 
 
 def _call(function: bytes, item: object) -> Any:

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from dask_cluster import cluster  # noqa: F401
+from dask_cluster import cluster, start_dask  # noqa: F401
 
 from onspec.cli.basin import show
 from onspec.maritime import TubeBank

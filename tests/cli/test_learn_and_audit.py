@@ -1,5 +1,5 @@
 import pytest
-from dask_cluster import cluster  # noqa: F401
+from dask_cluster import cluster, start_dask  # noqa: F401
 from fleets import START, fleet, write_table
 from ships import Ship, ais_table, state_lines
 

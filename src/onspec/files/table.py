@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from onspec._forks import refuse_tables_after_fork
 from onspec.errors import OnspecError
 from onspec.files import matrices, qualisys, typed
 from onspec.files.clock import completes_a_time
@@ -25,6 +26,7 @@ _DEFAULTS = TableOptions()
 
 
 def _rows(path: FilePath, options: TableOptions, pick: Pick, size: int, skip_bad: bool) -> Iterator[RawRows]:
+    refuse_tables_after_fork()
     if recording := open_recording(path, options):
         return iter([recorded_rows(recording, path, pick, options.hold, rows=size > _HEADER_BYTES)])
     if (arrays := matrices.load_arrays(path)) is not None:

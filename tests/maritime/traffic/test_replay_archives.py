@@ -5,7 +5,7 @@ from importlib import import_module
 
 import numpy as np
 import pytest
-from dask_cluster import cluster, wait_for  # noqa: F401
+from dask_cluster import cluster, start_dask, wait_for  # noqa: F401
 from ships import START, Ship, nmea_log, tagged, timed_lines
 
 from onspec._workers import open_executor, worker_count

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from onspec._forks import refuse_tables_after_fork
 from onspec.errors import OnspecError
 from onspec.files.header import Pick, RawRows
 from onspec.files.logs import bags, ulog, vicon
@@ -28,6 +29,7 @@ def is_bag_folder(path: FilePath) -> bool:
 
 def open_recording(path: FilePath, options: TableOptions) -> Recording | None:
     """None if the file is of another kind."""
+    refuse_tables_after_fork()
     path = Path(path).parent if Path(path).name == "metadata.yaml" else path
     if is_bag_folder(path) or bags.storage_files(path):
         return bags.read_bag(path, None, options)

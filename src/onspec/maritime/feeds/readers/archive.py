@@ -1,5 +1,6 @@
 """Any number of traffic files as one stream of clean reports in order of time."""
 
+import os
 import shutil
 import tempfile
 import weakref
@@ -63,8 +64,13 @@ def read_traffic(
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise
-    weakref.finalize(traffic, shutil.rmtree, folder, ignore_errors=True)
+    weakref.finalize(traffic, _remove, folder, os.getpid())
     return traffic
+
+
+def _remove(folder: Path, owner: int) -> None:
+    if os.getpid() == owner:  # and not a fork of it, which may end first
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 class Traffic:
