@@ -88,3 +88,9 @@ def test_a_damaged_bank_gets_a_clear_error(tmp_path, bank, key, value):
     path.write_text(json.dumps(json.loads(path.read_text()) | {key: value}))
     with pytest.raises(OnspecError, match=r"bank\.json"):
         TubeBank.load(path)
+
+
+@pytest.mark.parametrize(("name", "rules"), [("HARBOUR", Rules.harbour()), ("Open Sea", Rules.open_sea())])
+def test_a_preset_is_known_in_any_case(name, rules, tmp_path):
+    (tmp_path / "rules.toml").write_text(f'preset = "{name}"')
+    assert Rules.load(tmp_path / "rules.toml") == Rules.load(name) == rules

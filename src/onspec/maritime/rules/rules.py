@@ -191,7 +191,9 @@ class Rules:
     @classmethod
     def load(cls, source: str | os.PathLike[str]) -> "Rules":
         """A preset by its name, or a TOML rules file."""
-        if preset := PRESETS.get(str(source).replace("-", "_")):
+        # A file may be called Harbour, but not harbour.
+        name = str(source).replace("-", "_") if os.path.isfile(source) else preset_name(source)  # noqa: PTH113
+        if preset := PRESETS.get(name):
             return preset
         from onspec.maritime.rules.rules_file import read_rules
 
@@ -298,3 +300,7 @@ _OPEN_SEA = Rules(
 )  # fmt: skip
 _HARBOUR = replace(_OPEN_SEA, t_h=150, cpa_limit=NAUTICAL_MILE / 20, hysteresis=15, clear_range=50)
 PRESETS = {"basin": _BASIN, "open_sea": _OPEN_SEA, "harbour": _HARBOUR}
+
+
+def preset_name(written: object) -> str:
+    return "_".join(str(written).lower().replace("-", " ").split())

@@ -3,15 +3,15 @@
 import math
 import os
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, create_model
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
 
 from onspec.errors import OnspecError, did_you_mean
 from onspec.files.settings import read_settings
 from onspec.maritime.rules.bound_formulas import compiled
 from onspec.maritime.rules.levels import level_program
-from onspec.maritime.rules.rules import NUMBERS, PRESETS, Rules, changed, encounter_formulas
+from onspec.maritime.rules.rules import NUMBERS, PRESETS, Rules, changed, encounter_formulas, preset_name
 
 
 class _Sector(BaseModel):
@@ -23,7 +23,7 @@ class _Sector(BaseModel):
 
 class _RulesFileBase(BaseModel):
     model_config = ConfigDict(extra="forbid")
-    preset: Literal["open_sea", "harbour", "basin"] = "open_sea"
+    preset: Annotated[Literal["open_sea", "harbour", "basin"], BeforeValidator(preset_name)] = "open_sea"
     onset: bool | None = None
     under_sail: bool | None = None
     all_roles: bool | None = None
