@@ -85,6 +85,7 @@ nav:
       - commands.md
       - Formulas: language.md
       - conventions.md
+      - systems.md
       - Files: files.md
       - logs.md
       - ais.md

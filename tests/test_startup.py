@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import onspec
-from onspec.cli import COMMANDS
+from onspec.cli.app import COMMANDS
 
 HEAVY = {"numpy", "numba", "polars", "scipy", "matplotlib", "pydantic", "lark", "jinja2", "pyais", "pyproj"}
 HEAVY |= {"rosbags", "fastexcel", "distributed", "starlette"}

@@ -199,3 +199,24 @@ def test_the_running_coverage_is_told_as_it_goes_and_at_the_end(command, tmp_pat
     line = f"Predictions held: 100.0 % of {final['judged']}; {100 * final['unjudged_share']:.0f} % of all"
     assert line in watched.err
     assert line in command("replay", path).out
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="sets the size of a pipe")
+def test_a_watch_stopped_while_its_reader_stalls_leaves_whole_lines_and_counts_the_rest(tmp_path):
+    import fcntl
+
+    ships = [Ship(211000001 + k, east=20 * k, north=3000, course=180) for k in range(20)]
+    log, trip = nmea_log(ships, 30, OWN), tmp_path / "trip"
+    (tmp_path / "log").write_text(log)
+    arguments = tmp_path / "log", "--speed", "inf", "--json"
+    with started(*arguments) as process:
+        every = process.communicate(timeout=PATIENCE)[0].splitlines()
+    with started(*arguments, "--record", trip) as process:
+        fcntl.fcntl(process.stdout, fcntl.F_SETPIPE_SZ, 4096)
+        wait_until(lambda: trip.exists() and heard(trip) == len(log.splitlines()))
+        process.terminate()
+        assert process.wait(PATIENCE) == 2
+        out, err = process.communicate()
+    events = [json.loads(line) for line in out.splitlines()]
+    assert out.endswith("\n")
+    assert f"its last {len(every) - len(events)} lines are lost" in err

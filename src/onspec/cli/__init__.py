@@ -1,95 +1,68 @@
-"""The `onspec` command: one thin module a command, and the exit statuses."""
+"""The `onspec` command: one thin module a command, and the exit statuses.
 
-import atexit
-import gc
-import io
-import logging
-import os
+Little is imported here, since Ctrl-C prints a traceback until `main` has begun.
+"""
+
+import errno
 import sys
-import traceback
-from collections.abc import Sequence
-from importlib import import_module
-from typing import Annotated
+from collections.abc import Callable, Sequence
 
-import typer
-
-from onspec.cli.output import printable
+from onspec._characters import printable
+from onspec.cli.process import Process
 from onspec.errors import OnspecError
 
-COMMANDS = (
-    "demo",
-    "samples",
-    "fit",
-    "check",
-    "test",
-    "signals",
-    "identify",
-    "calibrate",
-    "tubes",
-    "simulate",
-    "study",
-)
-COMMANDS_FOR_TRAFFIC = ("learn", "replay", "audit", "watch", "sail", "judge")
 BAD_INPUT, INTERNAL_ERROR, INTERRUPTED, BROKEN_PIPE = 2, 70, 130, 141
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
-
-        print(f"onspec {version('onspec')}")
-        raise typer.Exit
-
-
-def _overview(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
-    ] = False,
-) -> None:
-    """Will it stay on specification? Temporal logic over certified reachable tubes."""
-
-
-def _app(arguments: Sequence[str]) -> typer.Typer:
-    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-    app.callback(no_args_is_help=True)(_overview)
-    names: Sequence[str] = COMMANDS + COMMANDS_FOR_TRAFFIC
-    for name in arguments[:1] if arguments and arguments[0] in names else names:
-        app.command(name)(getattr(import_module(f"onspec.cli.{name}"), name))
-    return app
-
-
-def _set_up_process() -> None:
-    # Collecting garbage during imports and at exit would take a third of a short command's time.
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    if sys.stderr.isatty():
-        notices = logging.getLogger("onspec")
-        notices.setLevel(logging.INFO)
-        notices.addHandler(logging.StreamHandler())
+_BY_SIGNAL = 128
+_EXHAUSTED = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EMFILE, errno.ENFILE, errno.ENOMEM)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run one command and return its exit status."""
-    if arguments is None:
-        arguments = sys.argv[1:]
-        _set_up_process()
+    """Run one command and return its exit status. Without `arguments`, it takes charge of the process."""
+    if arguments is not None:
+        return _status_of(arguments, lambda: False)
+    process = Process()
     try:
-        _app(arguments)(list(arguments), prog_name="onspec")
-    except SystemExit as stop:
-        # Typer ends with 1 on a closed pipe, which `check` keeps for a violation.
-        return BROKEN_PIPE if isinstance(stop.__context__, BrokenPipeError) else int(stop.code or 0)
-    except OnspecError as error:
-        print("\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
-        return BAD_INPUT
+        process.set_up()
+        status = _status_of(sys.argv[1:], lambda: bool(process.signal))
+        failure = None if process.signal else process.finish()
     except KeyboardInterrupt:
-        return INTERRUPTED
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status, failure = INTERRUPTED, None
+    if process.signal:
+        process.drop_output()
+        return _BY_SIGNAL + process.signal
+    if failure is None or status == INTERNAL_ERROR:
+        return status
+    if isinstance(failure, BrokenPipeError):
         return BROKEN_PIPE
-    except Exception:
-        traceback.print_exc()
-        print("This is a fault in onspec, not in your input.", file=sys.stderr)
-        return INTERNAL_ERROR
-    return 0
+    return _refuse(f"Standard output cannot be written ({failure.strerror}).")
+
+
+def _status_of(arguments: Sequence[str], was_stopped: Callable[[], bool]) -> int:
+    try:
+        from onspec.cli.app import run
+
+        return run(arguments)
+    except BaseException as error:  # a panic in Polars is no Exception, and Python would end with 1
+        # A library that is interrupted, above all while it is imported, may raise anything.
+        return INTERRUPTED if was_stopped() or isinstance(error, KeyboardInterrupt) else _report(error)
+
+
+def _report(error: BaseException) -> int:
+    import traceback
+
+    if isinstance(error, BrokenPipeError):
+        return BROKEN_PIPE
+    if isinstance(error, OnspecError):
+        return _refuse(str(error))
+    if isinstance(error, MemoryError):
+        return _refuse("The machine has too little memory for this work.")
+    if isinstance(error, OSError) and error.errno in _EXHAUSTED:
+        return _refuse(f"{error.filename or 'The machine cannot go on'}: {error.strerror}.")
+    traceback.print_exception(error)
+    print("This is a fault in onspec, not in your input.", file=sys.stderr)
+    return INTERNAL_ERROR
+
+
+def _refuse(message: str) -> int:
+    print(printable(message, keep="\n"), file=sys.stderr)
+    return BAD_INPUT

@@ -7,12 +7,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from onspec._characters import printable
+
 _UNLIMITED_WIDTH = 1000
-
-
-def printable(text: object) -> str:
-    """Text that cannot steer a terminal: control characters are shown as escapes."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
 def say(text: str = "") -> None:

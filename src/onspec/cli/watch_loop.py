@@ -8,7 +8,11 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from onspec.cli.output import json_line, printable
+import typer
+
+from onspec._characters import printable
+from onspec.cli import BAD_INPUT
+from onspec.cli.output import json_line
 from onspec.errors import OnspecError
 from onspec.maritime.feeds.live.arrival import POLL, Arrival, Source
 from onspec.maritime.rules.bank import TubeBank
@@ -128,7 +132,9 @@ class Loop:
         self._tell([])
         for told in last if self._table else ():
             self._out.put(words.sentence(told, self._watch.every_pair) + "\n")
-        self._out.drain(_FAREWELL)
+        while not (self._out.drain(_FAREWELL) or stopped()):
+            pass
+        lost = self._out.abandon() - self._dropped
         if isinstance(failure := self._out.failure, BrokenPipeError):
             raise failure
         if failure:
@@ -140,7 +146,11 @@ class Loop:
         monitor = self._watch.monitor
         for remark in (*ledger.remarks(), *coverage_notes(monitor.adapted()), guarantee(monitor.pairs.bank)):
             self._say(remark)
+        if lost:
+            self._say(f"Standard output was not being read, so its last {lost:,} lines are lost.")
         self._err.drain(_FAREWELL)
+        if lost:
+            raise typer.Exit(BAD_INPUT)
 
     def _say(self, text: str) -> None:
         self._err.put(printable(text) + "\n")

@@ -19,6 +19,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
 
+from onspec._characters import inert
 from onspec.errors import OnspecError
 
 if sys.version_info >= (3, 14):
@@ -75,7 +76,7 @@ _collectors: list[list[str]] = []
 
 def notice(text: str) -> None:
     """Tell the user, once, of a choice made in reading a file. Goes to standard error by default."""
-    text = "".join(c if c.isprintable() else "?" for c in text)
+    text = inert(text)
     for notices in _collectors:
         notices += [text] if text not in notices else []
     _log_once(text)

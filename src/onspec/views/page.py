@@ -2,13 +2,16 @@
 
 import base64
 import io
+import json
 import os
 from functools import cache
+from typing import Any
 
 import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
+from onspec._characters import inert, printable
 from onspec.files.atomic import write_atomically
 
 # Distinguishable with the common kinds of colour blindness.
@@ -25,7 +28,11 @@ def as_image(figure: Figure) -> str:
 
 def plain(text: object) -> str:
     """Text from a user's file, made safe from Matplotlib's $...$ mathematics."""
-    return "".join(c if c.isprintable() else "?" for c in str(text)).replace("$", r"\$")
+    return inert(text).replace("$", r"\$")
+
+
+def _as_json(value: object, **options: Any) -> str:
+    return inert(json.dumps(value, ensure_ascii=False, **options))
 
 
 @cache
@@ -38,8 +45,10 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     templates.filters["image"] = as_image
+    templates.policies["json.dumps_function"] = _as_json
     return templates
 
 
 def write_page(path: str | os.PathLike[str], template: str, **values: object) -> None:
-    write_atomically(path, _templates().get_template(template).render(**values))
+    page = _templates().get_template(template).render(**values)
+    write_atomically(path, printable(page, keep="\n\t"))

@@ -3,6 +3,7 @@
 import time
 from typing import NamedTuple
 
+from onspec._characters import inert
 from onspec.maritime.feeds.readers.signalk import SELF
 from onspec.maritime.traffic.events import encounter_to_json
 from onspec.maritime.traffic.live.notifier import Notification, Notifier, Place
@@ -77,7 +78,7 @@ class Bulletin:
         for record in snapshot.encounters:
             told = encounter_to_json(record, watch.monitor.kinds, ledger.label, watch.planar)
             told |= {f"{who}_name": ledger.names.get(int(record[who])) for who in ("ego", "other")}
-            message = words.inert(alert(told, watch.every_pair))
+            message = inert(alert(told, watch.every_pair))
             state = _LEVELS[told["level_now"]]
             found[self._place(told)] = Notification(state, message, _context(told["other"]), told["alert"])
         return found

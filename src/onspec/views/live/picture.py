@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from onspec._arrays import Bools
+from onspec._characters import inert
 from onspec.maritime.traffic.events import clock, guarantee
 from onspec.maritime.traffic.fleet import Records
 from onspec.maritime.traffic.live.pilot import Pilot
@@ -28,7 +29,7 @@ class Painter:
     """Remembers what a snapshot does not: the latest events, and where the plan is centred."""
 
     def __init__(self, watch: Watch, source: str, pilot: Pilot | None = None) -> None:
-        self._watch, self._source, self._pilot = watch, words.inert(source), pilot
+        self._watch, self._source, self._pilot = watch, inert(source), pilot
         self._events = deque[str](maxlen=_MOST_EVENTS)
         self._centre: Records | None = None
         rules, bank = watch.monitor.rules, watch.monitor.pairs.bank
@@ -102,4 +103,4 @@ def _levels_of_pairs(encounters: Records) -> list[int]:
 
 
 def _inert(advice: dict[str, Any]) -> dict[str, Any]:
-    return advice | {"reasons": list(map(words.inert, advice["reasons"]))}
+    return advice | {"reasons": list(map(inert, advice["reasons"]))}

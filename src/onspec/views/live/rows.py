@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from onspec._arrays import Floats, Ints
+from onspec._characters import inert
 from onspec.maritime.rules.duties import GIVES_WAY
 from onspec.maritime.rules.levels import CAUTION, LEVELS
 from onspec.maritime.traffic.beacons import describe_beacon, describe_place
@@ -150,7 +151,7 @@ class TargetRows:
 
     def _names(self, vessel: int) -> tuple[str, str]:
         ledger = self._watch.feed.ledger
-        return words.inert(ledger.label(vessel)), words.inert(ledger.names.get(vessel, ""))
+        return inert(ledger.label(vessel)), inert(ledger.names.get(vessel, ""))
 
 
 def _fold(rows: list[Row]) -> dict[str, list[Row]]:

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
+from onspec._characters import inert
 from onspec.maritime.feeds.reports import KNOT
 from onspec.maritime.rules.levels import LEVELS
 from onspec.maritime.rules.rules import NAUTICAL_MILE
@@ -65,11 +66,6 @@ _STATUSES = {
     "clear": "clear",
 }
 _DUTIES = {"ego": "we give way", "other": "she gives way", "both": "both give way"}
-
-
-def inert(text: str) -> str:
-    """Text from the air that can neither steer a terminal nor turn the direction of writing."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
 
 
 def role(kind: str, gives_way: str | None) -> str:

@@ -1,3 +1,4 @@
+import io
 import os
 
 from watching import PATIENCE, wait_until
@@ -27,3 +28,20 @@ def test_a_reader_that_has_gone_is_noticed():
         outlet.put("anyone?")
         assert outlet.drain(PATIENCE)
         assert isinstance(outlet.failure, BrokenPipeError)
+
+
+def test_text_goes_through_the_raw_stream_which_a_windows_console_decodes():
+    class Console(io.RawIOBase):
+        shown = b""
+
+        def writable(self):
+            return True
+
+        def write(self, data):
+            self.shown += bytes(data[:3])
+            return len(data[:3])
+
+    outlet = Outlet(io.TextIOWrapper(io.BufferedWriter(console := Console()), "utf-8"), room=10)
+    outlet.put("bearing 045°")
+    assert outlet.drain(PATIENCE)
+    assert console.shown.decode() == "bearing 045°"

@@ -30,8 +30,12 @@ class Source(NamedTuple):
 
 
 def _steady() -> float:
-    """Unlike the monotonic clock, the boot clock goes on while the machine sleeps, as the ships do."""
-    return time.clock_gettime(time.CLOCK_BOOTTIME) if hasattr(time, "CLOCK_BOOTTIME") else time.monotonic()
+    """A clock that goes on while the machine sleeps, as the ships do.
+
+    time.monotonic does so on Windows alone. On macOS, which has no boot clock, CLOCK_MONOTONIC does.
+    """
+    clock = getattr(time, "CLOCK_BOOTTIME", getattr(time, "CLOCK_MONOTONIC", None))
+    return time.monotonic() if clock is None else time.clock_gettime(clock)
 
 
 _EPOCH = time.time() - _steady()
