@@ -1,6 +1,9 @@
 """Small work runs the kernels as Python, and large work runs them compiled. Both give the same answers."""
 
 import math
+import os
+import subprocess
+import sys
 from contextlib import contextmanager
 
 import numpy as np
@@ -100,7 +103,37 @@ def test_a_placed_tube_scores_the_same(provenance):
 
 def test_long_work_much_work_and_a_loop_are_worth_compiling():
     tasks = [[np.array([number]), np.zeros(3)] for number in range(10)]
-    assert not Allowance(3.0).grants(1.5, tasks[0])
+    assert not Allowance(3.0).grants(1.5, tasks[0], slice(1))
     much, loop = Allowance(3.0), Allowance(3.0)
-    assert [much.grants(0.5, task) for task in tasks] == [True] * 6 + [False] * 4
-    assert [loop.grants(1e-3, tasks[0]) for _ in tasks] == [True] * 5 + [False] * 5
+    assert [much.grants(0.5, task, slice(1)) for task in tasks] == [True] * 6 + [False] * 4
+    assert [loop.grants(1e-3, tasks[0], slice(1)) for _ in tasks] == [True] * 5 + [False] * 5
+
+
+COMMANDS = """
+import sys
+from onspec.cli import main
+
+assert [main(["test", "suite.toml", *sys.argv[1:]]), main(["check", "always (x < 3)", sys.argv[1]])] == [0, 0]
+"""
+EXPLAINED = """
+import numpy as np, onspec
+
+names = [f"x{k}" for k in range(12)]
+spec = onspec.parse(" and ".join(f"always ({name} < 3)" for name in names) + " and norm(x0, x1) < 9")
+shapes = np.tile(np.eye(12), (5, 1, 1))
+tube = onspec.Tube.from_ellipsoids(np.zeros((5, 12)), shapes, times=np.arange(5), names=names)
+trace = dict.fromkeys(names, np.ones(50))
+for verdict in spec.check(trace, times=np.arange(50)), spec.check(tube.placed({"x0": 1})):
+    assert verdict and verdict.explain() and all(verdict.parts)
+"""
+
+
+@pytest.mark.parametrize("script", [COMMANDS, EXPLAINED], ids=["commands", "Python"])
+def test_small_checks_after_installing_compile_nothing(script, tmp_path):
+    (tmp_path / "suite.toml").write_text('[requirements]\nlow = "always (x < 3)"\n')
+    logs = [f"{number}.csv" for number in range(10)]
+    for name in logs:
+        (tmp_path / name).write_text("t,x\n" + "".join(f"{k},1\n" for k in range(500)))
+    fresh = os.environ | {"ONSPEC_COMPILE": "", "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    subprocess.run([sys.executable, "-c", script, *logs], cwd=tmp_path, env=fresh, check=True)
+    assert not [file for file in (tmp_path / "cache").rglob("*") if file.is_file()]

@@ -20,6 +20,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Only fused multiply-add: the other fast-math flags assume away infinities, NaN or the order of sums.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_NO_PROGRAM = slice(0)
 _modules_with_kernels: set[str] = set()
 
 
@@ -37,10 +38,13 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def kernel_unless_small(seconds: Callable[..., float]) -> Callable[[Function], Function]:
+def kernel_unless_small(
+    seconds: Callable[..., float], program: slice = _NO_PROGRAM
+) -> Callable[[Function], Function]:
     """A kernel that runs uncompiled, until the cache holds it or there is enough work to pay for compiling.
 
-    `seconds` takes the kernel's arguments, and estimates how long it would run as Python.
+    `seconds` takes the kernel's arguments, and estimates how long it would run as Python. `program` picks the
+    arrays among them that say what to compute.
     """
 
     def decorate(function: Function) -> Function:
@@ -50,7 +54,7 @@ def kernel_unless_small(seconds: Callable[..., float]) -> Callable[[Function], F
 
             def choose(*folded: object) -> Any:
                 arguments = unfolded(function, folded)
-                if not _is_cached(compiled) and allowance.grants(seconds(*arguments), arguments):
+                if not _is_cached(compiled) and allowance.grants(seconds(*arguments), arguments, program):
                     return lambda *_: run_uncompiled(function, *arguments)
                 return compile_for(*folded)
 

@@ -21,15 +21,13 @@ class Allowance:
     """What may still run uncompiled. It is spent by estimates, so a program takes the same way every time."""
 
     seconds: float
-    repeats: float = 5  # of one task; more are a loop, which wants microseconds
+    repeats: float = 5  # of one program on data of one shape; more are a loop, which wants microseconds
     _tasks: Counter[tuple[object, ...]] = field(default_factory=Counter)
 
-    def grants(self, seconds: float, arguments: Sequence[object]) -> bool:
+    def grants(self, seconds: float, arguments: Sequence[Any], program: slice) -> bool:
         if self.seconds <= 0 or seconds > min(self.seconds, _LONGEST_CALL):
             return False
-        # Integer arrays hold the program, and the others only its data.
-        arrays = (value for value in arguments if isinstance(value, np.ndarray))
-        task = tuple(array.tobytes() if array.dtype.kind == "i" else array.shape for array in arrays)
+        task = *map(np.shape, arguments), *(array.tobytes() for array in arguments[program])
         self._tasks[task] += 1
         self.seconds -= seconds
         return self._tasks[task] <= self.repeats

@@ -1,5 +1,6 @@
 """`onspec check`: a formula against a tube, several agents' tubes, or a recorded trace."""
 
+import math
 import os
 import re
 from pathlib import Path
@@ -80,9 +81,11 @@ def check(
 
     Exit status: 0 satisfied, 1 violated, 3 undecided, 2 bad input, 70 a fault in onspec.
     """
+    from onspec._uncompiled import allowance
     from onspec.checking.outcome import check_log, check_tubes, collected_warnings, is_tube
     from onspec.files.atomic import spare_inputs
 
+    allowance.repeats = math.inf  # runs of one length are no control loop
     parameters, paths = parameter_values(parameter), _paths(files, _SEVERAL_TUBES)
     forecast_paths, foresights = _paths(forecast or [], _SEVERAL_FORECASTERS), []
     spare_inputs(report, [formula, *paths.values(), *forecast_paths.values()])

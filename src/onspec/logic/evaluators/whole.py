@@ -58,7 +58,7 @@ def _seconds_in_python(code: Ints, _: Floats, settings: Ints, series: Floats, *r
     return float(3e-6 * (len(code) + 2) * (samples + 10) * (settings[STOP_MEMBER] - settings[FIRST_MEMBER]))
 
 
-@kernel_unless_small(_seconds_in_python)
+@kernel_unless_small(_seconds_in_python, program=slice(3))
 def run_whole(
     code: Ints,
     numbers: Floats,

@@ -174,7 +174,7 @@ def _seconds_in_python(sets: Floats, _: Floats, __: Floats, cases: Ints, *rest: 
     return float(2e-6 * a_cell * cells * cases.shape[1])
 
 
-@kernel_unless_small(_seconds_in_python)
+@kernel_unless_small(_seconds_in_python, program=slice(6, None))
 def run_plan(
     sets: Floats, paths: Floats, scalars: Floats, cases: Ints, given: Floats, results: Floats, *fields: Any
 ) -> None:
