@@ -195,6 +195,7 @@ class Ledger:
     skipped: Counter[str] = field(default_factory=Counter)
     ignored: Counter[str] = field(default_factory=Counter)
     names: dict[int, str] = field(default_factory=dict)  # from anyone with a transmitter: show as text only
+    types: dict[int, str] = field(default_factory=dict)  # each one of `SHIP_TYPES`
     labels: dict[int, str] = field(default_factory=dict)  # of ids that are text
     wordings: dict[int, tuple[str, str]] = field(default_factory=dict)  # event and reason of notices, by key
     assumptions: list[str] = field(default_factory=list)

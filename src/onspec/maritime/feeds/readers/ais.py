@@ -18,6 +18,7 @@ from onspec.maritime.feeds.readers.rows import (
     is_vessel,
 )
 from onspec.maritime.feeds.reports import KNOT, NO_STATUS, Ignore, Ledger, Sender, Skip, remember
+from onspec.maritime.feeds.ship_types import ship_type
 
 ARMOUR = re.compile(r"[0-W`-w]{1,1000}")
 _MOST_OPEN_MESSAGES = 256
@@ -26,6 +27,7 @@ _FRAGMENT_LIFE = 500  # sentences; a later part could belong to another message 
 # The bit at which a group of fields starts, by message type; 24 has a part A and a part B.
 _MOTION = {1: 50, 2: 50, 3: 50, 18: 46, 19: 46}
 _NAME = {5: 112, 19: 143, "A": 40}
+_TYPE = {5: 232, 19: 263, "B": 40}
 _HULL = {5: 240, 19: 271, "B": 132}
 _LEAST_BITS = {1: 168, 2: 168, 3: 168, 18: 168, 19: 312, 27: 96, 5: 420, "A": 160, "B": 162, "inland": 160}
 _NOT_VESSELS = (4, 9, 21)  # base stations, aircraft, aids to navigation
@@ -102,6 +104,8 @@ class Messages:
             return Skip.FRAGMENT
         if layout in _NAME and (name := bits.get_str(_NAME[layout], 120).partition("@")[0].strip()):
             remember(self._ledger.names, mmsi, name, self._capacity)
+        if layout in _TYPE and (its_type := ship_type(bits.get(_TYPE[layout], 8))):
+            remember(self._ledger.types, mmsi, its_type, self._capacity)
         radius = self._radius(bits, layout, mmsi) if layout in _HULL or layout == "inland" else 0.0
         marks = _REPEAT_MARKS[header >> 34 & 3] | (0 if is_vessel(mmsi) else STATION)
         if message in _MOTION:

@@ -111,6 +111,7 @@ class Traffic:
         ours.skipped.update(theirs.skipped)
         ours.ignored.update(theirs.ignored)
         ours.names |= theirs.names
+        ours.types |= theirs.types
         ours.labels |= theirs.labels
         ours.wordings |= theirs.wordings
         ours.assumptions += theirs.assumptions

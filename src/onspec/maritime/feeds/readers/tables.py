@@ -23,6 +23,7 @@ from onspec.maritime.feeds.readers.rows import (
     make_rows,
 )
 from onspec.maritime.feeds.reports import KNOT, NO_STATUS, Ignore, Ledger, Skip, status_in, vessel_id
+from onspec.maritime.feeds.ship_types import ship_type
 
 _FULL_TIMES = "base_date_time date_time_utc timestamp_utc time_utc date_time timestamp msgtime"
 # The names of each role's column, the best first.
@@ -36,6 +37,7 @@ ROLES = {
     "cog": "cog course_over_ground course",
     "heading": "true_heading heading hdg",
     "name": "vessel_name ship_name name",
+    "type": "ship_type vessel_type type_of_ship ship_and_cargo_type",
     "length": "length loa",
     "width": "width beam breadth",
     "to_bow": "to_bow dim_bow dim_a size_a A",
@@ -145,7 +147,9 @@ class _TrafficColumns:
         ):
             counts[reason] += int(np.count_nonzero(bad & usable))
             usable &= ~bad
-        self._note_names(table, vessel, usable)
+        self._ledger.names |= self._latest(table, "name", vessel, usable)
+        said = self._latest(table, "type", vessel, usable)
+        self._ledger.types |= {one: known for one, text in said.items() if (known := ship_type(text))}
         columns = {
             "time": time,
             "vessel": vessel,
@@ -241,9 +245,11 @@ class _TrafficColumns:
         codes = {text: status_in(text) for text in texts.unique()}
         return texts.replace_strict(codes, return_dtype=pl.Float64).to_numpy()
 
-    def _note_names(self, table: Table, vessel: Floats, usable: Bools) -> None:
-        if "name" in self.names:
-            frame = pl.DataFrame({"vessel": vessel, "name": table.texts(self.names["name"]).str.head(64)})
-            named = frame.filter(usable & (frame["name"] != "").to_numpy())
-            latest = named.unique("vessel", keep="last", maintain_order=True)
-            self._ledger.names |= {int(vessel): name for vessel, name in latest.iter_rows()}
+    def _latest(self, table: Table, role: str, vessel: Floats, usable: Bools) -> dict[int, str]:
+        """Each vessel's last text in that column."""
+        if role not in self.names:
+            return {}
+        frame = pl.DataFrame({"vessel": vessel, "text": table.texts(self.names[role]).str.head(64)})
+        given = frame.filter(usable & (frame["text"] != "").to_numpy())
+        latest = given.unique("vessel", keep="last", maintain_order=True)
+        return {int(vessel): text for vessel, text in latest.iter_rows()}
