@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from onspec.maritime.rules.bank import TubeBank
     from onspec.maritime.rules.monitor import EncounterMonitor
     from onspec.maritime.rules.rules import Rules
-    from onspec.maritime.traffic.replay import replay
+    from onspec.maritime.review.replay import replay
 else:
     __getattr__ = on_first_use(
         __name__,
@@ -32,7 +32,7 @@ else:
             "learning.behaviour": ("recent_behaviour",),
             "learning.default_bank": ("default_bank",),
             "learning.learn": ("learn",),
-            "traffic.replay": ("replay",),
+            "review.replay": ("replay",),
         },
     )
 

@@ -66,7 +66,7 @@ def stretches(batches: Iterable[Reports], ahead: float, history: History | None 
     held, behaviour, start = Reports.concatenate([]), np.empty((0, FULL)), -math.inf
     # Beyond the longest silence that is bridged, there is room for the delay of the report that ends it.
     overlap = OLDEST_STOPPED + 120
-    for new, is_last in _gathered(batches):
+    for new, is_last in gathered(batches):
         if new.planar:
             raise OnspecError("These are local states, not ship traffic; fit their tubes with `onspec fit`.")
         vessels, index = np.unique(new.vessel, return_inverse=True)
@@ -80,12 +80,12 @@ def stretches(batches: Iterable[Reports], ahead: float, history: History | None 
         held, behaviour, start = held[kept], behaviour[kept], stop
 
 
-def _gathered(batches: Iterable[Reports]) -> Iterator[tuple[Reports, bool]]:
+def gathered(batches: Iterable[Reports]) -> Iterator[tuple[Reports, bool]]:
     pending: list[Reports] = []
     for batch in batches:
         if sum(map(len, pending)) >= _LEAST_ROWS:
-            gathered, pending = Reports.concatenate(pending), []
-            yield gathered, False
+            joined, pending = Reports.concatenate(pending), []
+            yield joined, False
         pending.append(batch)
     yield Reports.concatenate(pending), True
 

@@ -103,10 +103,24 @@ class Tracks:
     def motion(self, vessel: int, times: Floats, origin: Floats) -> Movement:
         """At increasing times, in the frame at a row of `fixes`."""
         rows, out = self.rows(vessel), np.full((4, len(times)), complex(np.nan, np.nan))
-        _trace(
+        trace(
             self.fixes[rows], self.noise[rows], np.ascontiguousarray(times, float), origin, self.planar, out
         )
         return Movement(out[0], out[1], out[2].real, out[3].real)
+
+    def spans(self, vessels: Ints) -> Ints:
+        """`rows` for an array of vessels, as starts and stops along a last axis."""
+        return np.ascontiguousarray(np.searchsorted(self.vessel, vessels[..., None] + np.arange(2)))
+
+    def motions(self, pairs: Ints, times: Floats) -> tuple[Motion, Floats]:
+        """Of pairs (n, 2) at increasing times (n, k): arrays (n, 2, k), and the origin of each frame.
+
+        An origin is a row of `fixes`, near the first of the pair at the middle time.
+        """
+        out = np.full((len(pairs), 2, 4, times.shape[1]), complex(np.nan, np.nan))
+        origins = np.full((len(pairs), self.fixes.shape[1]), np.nan)
+        _trace_pairs(self.fixes, self.noise, self.spans(pairs), times.copy(), self.planar, origins, out)
+        return Motion(out[:, :, 0], out[:, :, 1], out[:, :, 2].real, out[:, :, 3].real), origins
 
 
 @kernel
@@ -134,7 +148,7 @@ def _bounded(leg: Leg, noise: float, time: float) -> tuple[complex, complex, flo
 
 
 @kernel
-def _trace(fixes: Floats, noise: Floats, times: Floats, origin: Floats, planar: bool, out: Complex) -> None:
+def trace(fixes: Floats, noise: Floats, times: Floats, origin: Floats, planar: bool, out: Complex) -> None:
     stamps = fixes[:, FIX_TIME]
     if len(stamps) < 2 or not len(times):
         return
@@ -149,3 +163,24 @@ def _trace(fixes: Floats, noise: Floats, times: Floats, origin: Floats, planar: 
             leg = leg_of(origin, fixes[row - 1], fixes[row], planar)
         if leg.end - leg.start <= LONGEST_GAP:
             out[0, k], out[1, k], out[2, k], out[3, k] = _bounded(leg, max(noise[row - 1], noise[row]), time)
+
+
+@kernel
+def fix_near(fixes: Floats, time: float) -> Floats:
+    near: Floats = fixes[min(int(np.searchsorted(fixes[:, FIX_TIME], time)), len(fixes) - 1)]
+    return near
+
+
+@kernel
+def _trace_pairs(
+    fixes: Floats, noise: Floats, spans: Ints, times: Floats, planar: bool, origins: Floats, out: Complex
+) -> None:
+    for k in range(len(spans)):
+        if spans[k, 0, 0] == spans[k, 0, 1]:
+            continue
+        origin = fix_near(fixes[spans[k, 0, 0] : spans[k, 0, 1]], times[k, times.shape[1] // 2])
+        for column in range(len(origin)):
+            origins[k, column] = origin[column]
+        for side in range(2):
+            first, stop = spans[k, side, 0], spans[k, side, 1]
+            trace(fixes[first:stop], noise[first:stop], times[k], origin, planar, out[k, side])

@@ -1,0 +1,1 @@
+"""How near each meeting came: ranked, filtered and exported."""
