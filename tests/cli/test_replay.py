@@ -5,8 +5,7 @@ import pytest
 from seas import basin_bank, sea_bank
 from ships import Ship, ais_table, nmea_log, state_lines
 
-from onspec.maritime import Rules
-from onspec.maritime.traffic.replay import replay
+from onspec.maritime import Rules, replay
 from onspec.views import replay_text
 
 OWN, MEETING = Ship(211000001), Ship(211000002, 0, 4000, 180, name="ANNA")
@@ -55,13 +54,13 @@ def test_a_narrow_terminal_gets_paragraphs_in_place_of_a_folded_table(command, l
     assert max(map(len, details)) <= 60
 
 
-def test_a_long_table_keeps_the_most_urgent_and_says_so(command, tmp_path, monkeypatch):
+def test_a_long_table_keeps_the_worst_and_says_so(command, tmp_path, monkeypatch):
     monkeypatch.setattr(replay_text, "MOST_ROWS", 1)
     (tmp_path / "two.nmea").write_text(nmea_log([Ship(211000003, 500, 3000, 180), MEETING], 500, OWN))
     out = command("replay", tmp_path / "two.nmea").out
     assert "211000002" in out
     assert "211000003" not in out
-    assert "1 most urgent of 2" in out
+    assert "1 worst of 2" in out
 
 
 @pytest.mark.parametrize(

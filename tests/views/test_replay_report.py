@@ -8,8 +8,10 @@ from ships import START, Ship, ais_table, nmea_log
 from onspec.maritime.feeds.geodesy import offsets
 from onspec.maritime.review.histories import trace_histories
 from onspec.maritime.traffic.replay import replay
+from onspec.views.near_miss_map import clusters
+from onspec.views.near_miss_text import span
 from onspec.views.replay_figures import chart
-from onspec.views.replay_text import risk, span
+from onspec.views.replay_text import risk
 
 OWN, CROSSING = Ship(211000001), Ship(211000002, 3000, 3300, 270)
 
@@ -22,7 +24,7 @@ def report(command, folder, name, text):
 
 def test_the_report_is_self_contained_and_tells_the_encounter_as_on_the_bridge(command, tmp_path):
     page = report(command, tmp_path, "a.nmea", nmea_log([Ship(211000002, 1852, 1852, 270)], 500, OWN))
-    assert [link[:5] for link in re.findall(r'(?:src|href)="([^#][^"]*)"', page)] == ["data:"] * 3
+    assert [link[:5] for link in re.findall(r'(?:src|href)="([^#][^"]*)"', page)] == ["data:"] * 4
     assert "211000002: crossing, we give way" in page
     assert "bore 045° at 1.41 NM and made 9.7 kn on 270°" in page
     assert "does not cover other waters" in page
@@ -65,3 +67,31 @@ def test_figures_are_rounded_so_that_they_promise_no_more_than_was_shown():
         "any",
     ]
     assert [risk(epsilon) for epsilon in (0.0931, 0.05, math.nan)] == ["0.094", "0.05", "no guarantee"]
+
+
+@pytest.mark.parametrize("name", ["replay", "judge"])
+def test_the_report_leads_with_the_worst_and_sorts_in_a_browser(command, tmp_path, browser, name):
+    ships = [Ship(211000002 + n, off, 4000, 180, name=f"<b>${n}") for n, off in enumerate((700, 90, -250))]
+    (tmp_path / "a.csv").write_text(ais_table([OWN, *ships], 600))
+    assert command(name, tmp_path / "a.csv", "--own", OWN.mmsi, "--report", tmp_path / "a.html").status == 0
+    page, asked = browser.new_page(), []
+    page.on("request", lambda request: asked.append(request.url[:5]))
+    page.goto((tmp_path / "a.html").as_uri())
+
+    def names():
+        return [text[-5:] for text in page.locator(".encounters td.name", has_text="<b>").all_inner_texts()]
+
+    assert names() == ["<b>$1", "<b>$2", "<b>$0"]
+    for _ in range(2):
+        page.get_by_role("button", name="closest").click()
+    assert names() == ["<b>$0", "<b>$2", "<b>$1"]
+    assert page.get_by_alt_text("Map of the clusters").is_visible()
+    assert page.locator("section img").count() == 3
+    assert page.locator("section .findings").count() == 3 * (name == "judge")
+    assert set(asked) <= {"file:", "data:"}
+
+
+def test_clusters_hold_every_pass_once_and_the_gravest_is_first():
+    points = np.array([[0.9, 0.9], [1.1, 1.1], [1.2, 0.8], [9, 9]])
+    found = clusters(points, np.array([0.1, 0.1, 0.1, 0.9]), np.ones(2))
+    assert [cluster.rows.tolist() for cluster in found] == [[3], [0, 1, 2]]

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from onspec.cli.options import AsJson, Columns, Dates, Decimal, Encoding
+from onspec.cli.near_misses import Area, Export, LeastLevel, LeastSpeed, Since, Types, Until
+from onspec.cli.options import AsJson, Columns, Dates, Decimal, Encoding, Report
 from onspec.cli.output import print_json, progress, say, warn
 from onspec.cli.traffic import OwnShip, RulesSource, UnderSail
 
@@ -39,13 +40,24 @@ def judge(
     dates: Dates = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
+    since: Since = None,
+    until: Until = None,
+    area: Area = None,
+    level: LeastLevel = None,
+    min_speed: LeastSpeed = None,
+    types: Types = None,
+    output: Export = None,
     as_json: AsJson = False,
+    report: Report = None,
 ) -> None:
     """Judge whether each ship in recorded traffic did her duty."""
     from dataclasses import replace
 
+    from onspec.files.atomic import check_outputs
     from onspec.files.options import TableOptions
-    from onspec.maritime.review.judging.judge import judge_files
+    from onspec.maritime.review.judging.judge import KINDS, judge_files, selected, take_levels
+    from onspec.maritime.review.near_misses.export import check_format, export
+    from onspec.maritime.review.near_misses.selection import Selection
     from onspec.maritime.rules.rules import Rules
     from onspec.views.judge_text import sentences
 
@@ -54,11 +66,30 @@ def judge(
         Rules.load(rules or "open_sea"),
     )
     chosen = replace(chosen, under_sail=True) if under_sail else chosen
+    check_format(output)
+    check_outputs({"table": output, "report": report}, [*files, rules, duties])
+    selection = Selection.from_flags(since, until, area, level, min_speed, types, KINDS)
     found = judge_files(files, options, own, chosen, duties, partial(progress, "Judging"))
-    for remark in found._traffic.ledger.remarks():
-        warn(remark)
-    if as_json:
-        print_json({"summary": found.summary, "encounters": found.encounters})
-    else:
-        for line in sentences(found):
-            say(line)
+    if level:
+        from onspec.maritime.learning.default_bank import default_bank
+        from onspec.maritime.traffic.replay import replay_files
+
+        shown = partial(progress, "Replaying")
+        monitored = replay_files(files, options, own, default_bank(), chosen, None, shown, local_states=False)
+        take_levels(found, monitored.records)
+    found = selected(found, selection)
+    try:
+        if output:
+            export(found.to_frame(), output)
+        if report:
+            from onspec.views.judge import write_report
+
+            write_report(report, found, [file.name for file in files])
+    finally:
+        for remark in (*found._traffic.ledger.remarks(), *found._ranking.doubts):
+            warn(remark)
+        if as_json:
+            print_json({"summary": found.summary, "encounters": found.encounters})
+        else:
+            for line in sentences(found):
+                say(line)

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from onspec.cli.near_misses import Area, Export, LeastLevel, LeastSpeed, Since, Types, Until
 from onspec.cli.options import AsJson, Columns, Dates, Decimal, Encoding, Report, Scheduler
 from onspec.cli.output import json_line, print_table, progress, say, warn
 from onspec.cli.traffic import Epsilon, OwnShip, RulesSource, Tubes, UnderSail
 
 if TYPE_CHECKING:
-    from onspec.maritime.traffic.replay import Replay
+    from onspec.maritime.review.replay import RankedReplay
     from onspec.views.replay_text import Account
 
 
@@ -31,27 +32,44 @@ def replay(
     encoding: Encoding = None,
     decimal: Decimal = None,
     scheduler: Scheduler = None,
+    since: Since = None,
+    until: Until = None,
+    area: Area = None,
+    level: LeastLevel = None,
+    min_speed: LeastSpeed = None,
+    types: Types = None,
+    output: Export = None,
     as_json: AsJson = False,
     report: Report = None,
 ) -> None:
-    """Find the encounters in recorded traffic."""
-    from onspec.files.atomic import spare_inputs
+    """Find the encounters in recorded traffic, the worst first."""
+    from onspec.files.atomic import check_outputs, spare_inputs
     from onspec.files.options import TableOptions
+    from onspec.maritime.review.near_misses.export import check_format, export
+    from onspec.maritime.review.near_misses.selection import Selection
+    from onspec.maritime.review.replay import selected, with_hindsight
     from onspec.maritime.traffic.replay import replay_files
     from onspec.maritime.traffic.run import bank_and_rules, workers_for
     from onspec.views.replay_text import Account
 
     options = TableOptions.from_flags(column, dates, encoding, decimal)
-    spare_inputs(report, [*files, *(path for path in (tubes, rules) if path)])
+    inputs = [*files, *(path for path in (tubes, rules) if path)]
+    spare_inputs(report, inputs)
+    check_format(output)
+    check_outputs({"table": output, "report": report if output else None}, inputs)
     bank, chosen = bank_and_rules(tubes, rules, under_sail, epsilon)
+    selection = Selection.from_flags(since, until, area, level, min_speed, types, chosen.kinds)
     with workers_for(files, scheduler) as executor:
         shown = partial(progress, "Replaying")
-        found = replay_files(
+        monitored = replay_files(
             files, options, own, bank, chosen, executor, shown, local_states=tubes is not None
         )
 
+    found = selected(with_hindsight(monitored), selection)
     account = Account(found)
     try:
+        if output:
+            export(found.to_frame(), output)
         if report:
             from onspec.views.replay import write_report
 
@@ -65,9 +83,9 @@ def replay(
             _print_text(account)
 
 
-def _print_json(found: "Replay") -> None:
+def _print_json(found: "RankedReplay") -> None:
     """An encounter a line, so that an archive's are never all in memory as text."""
-    from onspec.maritime.traffic.replay import each_encounter
+    from onspec.maritime.review.replay import each_encounter
 
     print(f'{{"summary": {json_line(found.summary)},')
     for name, items, ending in (("notices", found.notices, ","), ("encounters", each_encounter(found), "}")):
@@ -78,8 +96,11 @@ def _print_json(found: "Replay") -> None:
 
 
 def _print_text(account: "Account") -> None:
-    say(account.headline())
-    rows = list(account.table().values())
+    from onspec.views.near_miss_text import counts
+
+    for sentence in (account.headline(), *counts(account.ranking)):
+        say(sentence)
+    rows = account.table()
     columns = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
     if rows and sum(2 + max(len(name), *(len(row[name]) for row in rows)) for name in rows[0]) <= columns:
         say()
@@ -94,10 +115,10 @@ def _print_text(account: "Account") -> None:
 
 def _print_paragraph(row: dict[str, str], columns: int) -> None:
     """A row, for a terminal that is too narrow for the table."""
-    start, end, other, kind = (row.pop(name) for name in ("start", "end", "other", "kind"))
+    rank, start, end, other, kind = (row.pop(name) for name in ("rank", "start", "end", "other", "kind"))
     ego = f" seen from {row.pop('ego')}" if "ego" in row else ""
     say()
-    say(f"{start} to {end}  {other}{ego}: {kind}")
+    say(f"{rank}. {start} to {end}  {other}{ego}: {kind}")
     line = " "
     for cell in (f" {name}: {cell};" for name, cell in row.items() if cell not in ("", "-")):
         if len(line + cell) > columns:

@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from onspec.maritime.learning.learn import learn
     from onspec.maritime.review.audit import audit
     from onspec.maritime.review.judging.judge import judge
+    from onspec.maritime.review.replay import replay
     from onspec.maritime.rules.bank import TubeBank
     from onspec.maritime.rules.monitor import EncounterMonitor
     from onspec.maritime.rules.rules import Rules
-    from onspec.maritime.review.replay import replay
 else:
     __getattr__ = on_first_use(
         __name__,

@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from onspec.views.replay_text import length_unit, span
+from onspec.views.near_miss_text import span
+from onspec.views.replay_text import length_unit
 
 _KINDS = {"head_on": "head-on", "crossing_stand_on": "crossing"}
 _OUR_DUTIES = {"ego": "we give way", "other": "she gives way", "both": "we give way, and so does she"}

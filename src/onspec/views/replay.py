@@ -1,4 +1,4 @@
-"""The report of a replay: a chart, the table, and the most urgent encounters in pictures."""
+"""The report of a replay: the table, maps, and the worst encounters in pictures."""
 
 import math
 import os
@@ -10,8 +10,8 @@ from onspec.maritime.feeds.geodesy import offsets
 from onspec.maritime.feeds.reports import KNOT
 from onspec.maritime.review.histories import EncounterHistory, trace_histories
 from onspec.maritime.rules.levels import LEVELS
-from onspec.maritime.traffic.fleet import Records
-from onspec.maritime.traffic.urgency import encounters_by_urgency
+from onspec.views import near_miss_text
+from onspec.views.near_miss_map import cluster_map
 from onspec.views.page import as_image, write_page
 from onspec.views.replay_figures import chart, picture
 from onspec.views.replay_text import Account
@@ -21,15 +21,16 @@ MOST_PICTURES = 30
 
 def write_report(path: str | os.PathLike[str], account: Account, sources: Sequence[str]) -> None:
     found = account.replay
-    chosen = _most_urgent(found.records)
-    histories = trace_histories(found, found.records[chosen])
+    ranking = account.ranking
+    chosen = ranking.passes[:MOST_PICTURES]
+    histories = trace_histories(found, found.records[chosen["source"]])
     pictures = [
         {
-            "row": account.row(history.encounter),
-            "situation": _situation(history, account),
-            "image": as_image(picture(history, found)),
+            "row": account.row(meeting),
+            "situation": f"{_situation(history, account)} {near_miss_text.story(ranking, meeting)}",
+            "image": as_image(picture(history, found, meeting["closest"])),
         }
-        for history in histories
+        for meeting, history in zip(chosen, histories, strict=True)
     ]
     kinds, counts = np.unique(found.records["kind"], return_counts=True)
     write_page(
@@ -39,22 +40,12 @@ def write_report(path: str | os.PathLike[str], account: Account, sources: Sequen
         sources=sources,
         counts={account.kinds[kind]: count for kind, count in zip(kinds, counts, strict=True)},
         levels={name: int((found.records["level"] == level).sum()) for level, name in enumerate(LEVELS)},
-        chart=chart(found, histories),
+        chart=chart(found, histories, chosen["rank"].tolist()),
+        clusters=cluster_map(ranking, found.rules),
+        meetings=near_miss_text.counts(ranking),
         table=account.table(),
         pictures=pictures,
-        numbers={index: number for number, index in enumerate(chosen, 1)},
     )
-
-
-def _most_urgent(encounters: Records) -> list[int]:
-    """Indices of the most urgent encounters. One that is seen from each side counts once."""
-    chosen: list[int] = []
-    for index in encounters_by_urgency(encounters)[: 4 * MOST_PICTURES].tolist():
-        this, those = encounters[index], encounters[chosen]
-        mirrored = (those["ego"] == this["other"]) & (those["other"] == this["ego"])
-        if not (mirrored & (those["start"] <= this["end"]) & (those["end"] >= this["start"])).any():
-            chosen.append(index)
-    return chosen[:MOST_PICTURES]
 
 
 def _situation(history: EncounterHistory, account: Account) -> str:

@@ -2,10 +2,10 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from onspec.maritime.review.replay import RankedReplay
 from onspec.maritime.rules.duties import GIVES_WAY
 from onspec.maritime.rules.levels import LEVELS
 from onspec.maritime.rules.monitor import EncounterMonitor
@@ -13,9 +13,8 @@ from onspec.maritime.rules.prediction import TIME_NOISE
 from onspec.maritime.rules.rules import NAUTICAL_MILE, Rules
 from onspec.maritime.traffic.events import OUTCOMES, Event, also_possible, clock, guarantee
 from onspec.maritime.traffic.monitor import MAX_TARGETS
-from onspec.maritime.traffic.replay import Replay
-from onspec.maritime.traffic.urgency import encounters_by_urgency
 from onspec.views.coverage_text import coverage_notes
+from onspec.views.near_miss_text import HOW_RANKED, cells, span, vessel_name
 
 MOST_ROWS = 500
 _MOST_TIMES = 3
@@ -46,19 +45,6 @@ _NOTICES = {
 }
 
 
-def span(bounds: Sequence[float], unit: float = 1.0, decimals: int = 0) -> str:
-    """An interval as text, rounded outwards."""
-
-    def rounded(value: float, outwards: Callable[[float], int]) -> str | None:
-        steps = value / unit * 10**decimals
-        return f"{outwards(steps) / 10**decimals:.{decimals}f}" if abs(steps) < 1e9 else None
-
-    lower, upper = rounded(bounds[0], math.floor), rounded(bounds[1], math.ceil)
-    if lower and upper:
-        return f"{lower} to {upper}"
-    return f"{lower} or more" if lower else f"up to {upper}" if upper else "any"
-
-
 def risk(epsilon: float) -> str:
     """Epsilon to two digits, rounded up."""
     if not epsilon > 0:
@@ -72,9 +58,9 @@ def length_unit(planar: bool) -> tuple[str, float]:
 
 
 class Account:
-    def __init__(self, replay: Replay) -> None:
+    def __init__(self, replay: RankedReplay) -> None:
         self.replay, self.traffic, self.own, self.rules = replay, replay.traffic, replay.own, replay.rules
-        self.kinds = replay.rules.kinds
+        self.kinds, self.ranking = replay.rules.kinds, replay._ranking
         self.length, self.metres = length_unit(self.traffic.planar)
 
     def headline(self) -> str:
@@ -87,27 +73,29 @@ class Account:
             f"to {self.when(traffic.end)}{'' if traffic.planar else ' UTC'}."
         )
 
-    def table(self) -> dict[int, dict[str, str]]:
-        """Rows by the index of their encounter, the most urgent first."""
-        shown = encounters_by_urgency(self.replay.records)[:MOST_ROWS]
-        return {index: self.row(self.replay.records[index]) for index in shown.tolist()}
+    def table(self) -> list[dict[str, str]]:
+        """A row for each meeting, the worst first."""
+        return list(map(self.row, self.ranking.passes[:MOST_ROWS]))
 
-    def row(self, encounter: np.void) -> dict[str, str]:
+    def row(self, meeting: np.void) -> dict[str, str]:
+        encounter = self.replay.records[meeting["source"]]
         planar, kind = self.traffic.planar, self.kinds[encounter["kind"]]
         time, seconds = ("s", 1) if planar else ("min", 60)
+        reached = encounter["levels"][meeting["level"]]
         who = GIVES_WAY[encounter["gives_way"]] or "-"
         return {
-            "start": self.when(encounter["start"]),
-            "end": self.when(encounter["end"]),
+            "rank": str(meeting["rank"]),
+            "start": self.when(meeting["window"][0]),
+            "end": self.when(meeting["window"][1]),
             **({"ego": self.name(encounter["ego"])} if self.own == "all" else {}),
             "other": self.name(encounter["other"]),
             "kind": kind,
-            "level": LEVELS[encounter["level"]],
-            "reached": self.when(encounter["levels"][encounter["level"]]),
+            "level": LEVELS[meeting["level"]],
+            "reached": "-" if math.isnan(reached) else self.when(reached),
             "gives way": who if self.own == "all" else {"ego": "we do", "other": "she does"}.get(who, who),
             f"CPA ({self.length})": span(encounter["cpa"], self.metres, 2),
             f"TCPA ({time})": span(encounter["tcpa"], seconds, 1),
-            f"closest ({self.length})": f"{encounter['closest'] / self.metres:.2f}",
+            **cells(self.ranking, meeting),
             "robustness (s)": span((encounter["lower"], encounter["upper"]), decimals=int(planar)),
             "epsilon": risk(encounter["epsilon"]),
             "outcome": OUTCOMES[encounter["outcome"]],
@@ -115,8 +103,7 @@ class Account:
         }
 
     def name(self, vessel: int) -> str:
-        ledger = self.traffic.ledger
-        return f"{ledger.label(int(vessel))} {ledger.names.get(int(vessel), '')}".strip()
+        return vessel_name(self.traffic.ledger, vessel)
 
     def when(self, time: float, date: bool = False) -> str:
         if self.traffic.planar:
@@ -126,21 +113,20 @@ class Account:
 
     def notes(self) -> list[str]:
         """How to read the table."""
-        count, notes = len(self.replay.records), []
+        count, notes = len(self.ranking.passes), []
         if count > MOST_ROWS:
             hint = " In confined water, --rules harbour raises fewer." * (self.rules == Rules.open_sea())
-            notes.append(f"These are the {MOST_ROWS} most urgent of {count:,}; --json gives them all.{hint}")
+            notes.append(f"These are the {MOST_ROWS} worst of {count:,}; -o and --json give them all.{hint}")
         if count:
             notes.append(
-                "The most urgent come first, each with the highest level that it reached. "
-                "CPA and TCPA are those at the start; closest is how near the two came, by their reports. "
+                f"{HOW_RANKED} The level is the highest reached. CPA and TCPA are those at the start. "
                 "Robustness is that of the moment when its upper bound peaked: an upper bound above 0 means "
                 "that the kind is possible, a lower bound above 0 that it is certain within the tube."
             )
         return [*notes, *coverage_notes(self.replay.adapted), guarantee(self.replay.bank)]
 
     def warnings(self) -> list[str]:
-        warnings = self.traffic.ledger.remarks()
+        warnings = [*self.traffic.ledger.remarks(), *self.ranking.doubts]
         # With an own ship, the stale targets that matter are named below.
         counts = self.replay.counts | ({} if self.own == "all" else {"went_stale": 0})
         warnings += [_COUNTS[name].format(count) for name, count in counts.items() if count]

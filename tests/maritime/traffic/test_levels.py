@@ -13,7 +13,7 @@ from onspec import OnspecError
 from onspec.maritime import Rules, default_bank, replay
 from onspec.maritime.feeds.readers import read_traffic
 from onspec.maritime.traffic.monitor import TrafficMonitor
-from onspec.maritime.traffic.urgency import by_urgency, encounters_by_urgency
+from onspec.maritime.traffic.urgency import by_urgency
 from onspec.views.alerts import alert
 
 OWN = Ship(1, every=5)  # north at 5 m/s
@@ -152,7 +152,6 @@ def test_a_ship_that_will_hit_us_comes_before_one_that_passes_wide_and_sooner():
     ships = [oncoming(830, 2, 900), oncoming(0, 3, 3900), oncoming(0, 4, 1900), oncoming(30, 5, 1100)]
     snapshot = followed(ships, 10)[0].snapshot()
     assert snapshot.vessels["vessel"][by_urgency(snapshot)[0]].tolist() == [5, 4, 3, 2]
-    assert snapshot.encounters["other"][encounters_by_urgency(snapshot.encounters)].tolist() == [5, 4, 3, 2]
 
 
 def test_an_alert_says_who_where_how_close_how_soon_and_who_gives_way():

@@ -95,7 +95,7 @@ def _looks(first: Floats, second: Floats, start: float, end: float) -> Floats:
 
 @kernel
 def _closest(times: Floats, ego: Complex, other: Complex, figures: Floats) -> None:
-    """From the rows of two Motions: the time, the distance and its bounds, `unfinished` and `partial`."""
+    """From the rows of two Movements: the time, the distance and its bounds, `unfinished` and `partial`."""
     least, lower, upper, unfinished, unbegun, spells = np.inf, np.inf, np.inf, False, False, 0
     for k in range(len(times)):
         place, after = other[0, k] - ego[0, k], min(k + 1, len(times) - 1)

@@ -143,7 +143,9 @@ def _meetings(records: Records) -> tuple[Records, Ints]:
     return passes, meeting
 
 
-def _stretches(batches: Iterable[Reports], pairs: Ints, needed: Floats) -> Iterator[tuple[Ints, Tracks, Ints]]:
+def _stretches(
+    batches: Iterable[Reports], pairs: Ints, needed: Floats
+) -> Iterator[tuple[Ints, Tracks, Ints]]:
     """Some rows of the pairs, tracks that cover the times that they need, and their ids in those tracks.
 
     A report is held only while a meeting of her vessel needs it, so memory does not grow with the archive.

@@ -112,7 +112,7 @@ class Tracks:
         """`rows` for an array of vessels, as starts and stops along a last axis."""
         return np.ascontiguousarray(np.searchsorted(self.vessel, vessels[..., None] + np.arange(2)))
 
-    def motions(self, pairs: Ints, times: Floats) -> tuple[Motion, Floats]:
+    def motions(self, pairs: Ints, times: Floats) -> tuple[Movement, Floats]:
         """Of pairs (n, 2) at increasing times (n, k): arrays (n, 2, k), and the origin of each frame.
 
         An origin is a row of `fixes`, near the first of the pair at the middle time.
@@ -120,7 +120,7 @@ class Tracks:
         out = np.full((len(pairs), 2, 4, times.shape[1]), complex(np.nan, np.nan))
         origins = np.full((len(pairs), self.fixes.shape[1]), np.nan)
         _trace_pairs(self.fixes, self.noise, self.spans(pairs), times.copy(), self.planar, origins, out)
-        return Motion(out[:, :, 0], out[:, :, 1], out[:, :, 2].real, out[:, :, 3].real), origins
+        return Movement(out[:, :, 0], out[:, :, 1], out[:, :, 2].real, out[:, :, 3].real), origins
 
 
 @kernel

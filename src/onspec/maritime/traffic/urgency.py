@@ -1,21 +1,15 @@
-"""The one order of urgency among the targets of a snapshot, and among recorded encounters."""
+"""The one order of urgency among the targets of a snapshot."""
 
 import math
 
 import numpy as np
 
 from onspec._arrays import Ints
-from onspec.maritime.traffic.fleet import Records
 from onspec.maritime.traffic.levels import gravity
 from onspec.maritime.traffic.status import Snapshot
 
 _ALARM, _WARNING, _INTERRUPTED, _CAUTION, _IN_DOUBT, _OTHER = range(6)
 _RANK_OF_LEVEL = np.array([_CAUTION, _WARNING, _ALARM])
-
-
-def encounters_by_urgency(encounters: Records) -> Ints:
-    """The indices of recorded encounters, in the same order, each taken at its most urgent."""
-    return np.lexsort((encounters["remoteness"].round(6), _RANK_OF_LEVEL[encounters["level"]]))
 
 
 def by_urgency(snapshot: Snapshot, centre: np.void | None = None) -> tuple[Ints, Ints]:

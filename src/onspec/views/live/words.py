@@ -10,7 +10,7 @@ from onspec.maritime.rules.levels import LEVELS
 from onspec.maritime.rules.rules import NAUTICAL_MILE
 from onspec.maritime.traffic.live.watch import MAX_TARGETS, Told
 from onspec.views.alerts import alert, kind_name
-from onspec.views.replay_text import span
+from onspec.views.near_miss_text import span
 
 _EVENTS = {
     "link_lost": "No data",

@@ -2,8 +2,8 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,17 +16,25 @@ from onspec.maritime.review.judging.duties import Obligation, load_duties
 from onspec.maritime.review.judging.findings import Finding, Hearing, verdict_of
 from onspec.maritime.review.judging.meetings import Meeting, find_meetings
 from onspec.maritime.review.judging.roles import Roles, roles_in
+from onspec.maritime.review.near_misses.ranking import Ranking
+from onspec.maritime.review.near_misses.selection import Selection
+from onspec.maritime.review.near_misses.severity import PASS, assess, ranked
 from onspec.maritime.review.tracks import Tracks
-from onspec.maritime.rules.duties import GIVES_WAY
+from onspec.maritime.rules.duties import GIVES_WAY, OTHER
+from onspec.maritime.rules.levels import NO_LEVEL
 from onspec.maritime.rules.rules import Rules
 from onspec.maritime.traffic.events import clock
+from onspec.maritime.traffic.fleet import Records
 from onspec.maritime.traffic.own_ship import parse_own
+
+if TYPE_CHECKING:
+    import polars as pl
 
 NOT_JUDGED = (
     "Narrow channels, separation schemes, visibility, agreements by radio, two sailing vessels and passes "
     "of stopped vessels are not judged, nor is any ship that sent no reports. A verdict is no legal finding."
 )
-_KINDS = ("head_on", "crossing", "crossing_stand_on", "overtaking", "overtaken", "close_quarters")
+KINDS = ("head_on", "crossing", "crossing_stand_on", "overtaking", "overtaken", "close_quarters")
 
 
 class Ruling(NamedTuple):
@@ -51,13 +59,15 @@ class Judgement:
     _tracks: Tracks
     _rules: Rules
     _rulings: list[Ruling]
+    _ranking: Ranking
+    _sides: dict[int, list[Ruling]]  # of each meeting by its rank, that of its ego first
 
     @property
     def summary(self) -> dict[str, Any]:
         """Counts of what was read and judged."""
         counts = Counter(ruling.verdict for ruling in self._rulings)
         return self._traffic.ledger.summary() | {
-            "meetings": len({ruling.meeting for ruling in self._rulings}),
+            **self._ranking.summary,
             "verdicts": {verdict: counts[verdict] for verdict in ("complied", "breached", "undecided")},
             "not_judged": NOT_JUDGED,
         }
@@ -65,7 +75,25 @@ class Judgement:
     @property
     def encounters(self) -> list[dict[str, Any]]:
         """For each encounter its `ego`, `other`, `kind`, `verdict` and `findings`."""
-        return list(map(self._as_json, self._rulings))
+        ranks = self._ranking.passes["rank"].tolist()
+        rows = {id(ruling): row for row, rank in enumerate(ranks) for ruling in self._sides[rank]}
+        return [self._as_json(one) | self._ranking.as_json(rows[id(one)], one.ego) for one in self._rulings]
+
+    def to_frame(self) -> "pl.DataFrame":
+        """A Polars data frame with one row a meeting, the worst first, as `onspec judge -o` writes it."""
+        import polars as pl
+
+        meetings = [self._sides[rank] for rank in self._ranking.passes["rank"].tolist()]
+        columns: dict[str, list[str | None]] = {
+            "gives_way": [GIVES_WAY[sides[0].roles.gives_way] for sides in meetings],
+            "verdict": [verdict_of([one for side in sides for one in side.findings]) for sides in meetings],
+        }
+        for place, who in enumerate(("ego", "other")):
+            told = [_in_brief(sides[place]) if place < len(sides) else [None] * 3 for sides in meetings]
+            for at, name in enumerate(("verdict", "breaches", "evidence")):
+                columns[f"{who}_{name}"] = [cells[at] for cells in told]
+        series = {name: pl.Series(cells, dtype=pl.String) for name, cells in columns.items()}
+        return self._ranking.frame(**series)
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count:,} {verdict}" for verdict, count in self.summary["verdicts"].items())
@@ -78,7 +106,7 @@ class Judgement:
             "other": ledger.label(ruling.other),
             "ego_name": ledger.names.get(ruling.ego),
             "other_name": ledger.names.get(ruling.other),
-            "kind": _KINDS[ruling.roles.kind],
+            "kind": KINDS[ruling.roles.kind],
             "gives_way": GIVES_WAY[ruling.roles.gives_way],
             "start": clock(ruling.meeting.start),
             "end": clock(round(closest.time)),
@@ -86,6 +114,46 @@ class Judgement:
             "verdict": ruling.verdict,
             "findings": [finding._asdict() for finding in ruling.findings],
         }
+
+
+def _in_brief(ruling: Ruling) -> Sequence[str | None]:
+    broken = [finding for finding in ruling.findings if finding.status == "violated"]
+    rules = ", ".join(f"rule {finding.rule}" for finding in broken)
+    return ruling.verdict, rules or None, " ".join(dict.fromkeys(one.evidence for one in broken)) or None
+
+
+def selected(found: Judgement, selection: Selection) -> Judgement:
+    ranking = found._ranking.selected(selection)
+    kept = {id(ruling) for rank in ranking.passes["rank"].tolist() for ruling in found._sides[rank]}
+    return replace(found, _rulings=[one for one in found._rulings if id(one) in kept], _ranking=ranking)
+
+
+def take_levels(found: Judgement, encounters: Records) -> None:
+    """Gives each meeting the highest level of the monitor's encounters of its pair that overlap it."""
+    spans = defaultdict(list)
+    for ego, other, *span in encounters[["ego", "other", "start", "end", "level"]].tolist():
+        spans[frozenset((ego, other))].append(span)
+    for meeting in found._ranking.passes:
+        (first, last), theirs = meeting["window"], spans[frozenset(meeting["pair"].tolist())]
+        levels = [level for start, end, level in theirs if start <= last and end >= first]
+        meeting["level"] = max(levels, default=NO_LEVEL)
+
+
+def _judgement(traffic: Traffic, tracks: Tracks, rules: Rules, found: list[Ruling], own: bool) -> Judgement:
+    by_meeting = defaultdict(list)
+    for ruling in sorted(found, key=lambda ruling: ruling.roles.gives_way == OTHER):
+        by_meeting[ruling.meeting[:3]].append(ruling)
+    meetings, passes = list(by_meeting.values()), np.zeros(len(by_meeting), PASS)
+    for index, (row, ((meeting, ego, other, roles, _), *_)) in enumerate(zip(passes, meetings, strict=True)):
+        closest = meeting.closest
+        if ego != meeting.first:
+            closest = closest._replace(ego=closest.other, other=closest.ego)
+        row["pair"], row["window"], row["closest"] = (ego, other), (meeting.start, closest.time), closest
+        row["source"], row["kind"], row["level"] = index, roles.kind, NO_LEVEL
+    assess(passes, tracks, rules)
+    passes = ranked(passes)
+    sides = {rank: meetings[source] for rank, source in passes[["rank", "source"]].tolist()}
+    return Judgement(traffic, tracks, rules, found, Ranking(passes, KINDS, traffic.ledger, False, own), sides)
 
 
 def judge(
@@ -130,7 +198,7 @@ def judge_files(
             raise OnspecError(
                 f"--own {own}: no such vessel has a usable position here. Give an MMSI, or all."
             )
-    return Judgement(traffic, tracks, rules, list(rulings(tracks, rules, owed, egos, progress)))
+    return _judgement(traffic, tracks, rules, list(rulings(tracks, rules, owed, egos, progress)), bool(egos))
 
 
 def rulings(

@@ -2,6 +2,7 @@
 
 import io
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,7 +27,7 @@ def check_format(path: Path | None) -> None:
 def export(table: "pl.DataFrame", path: Path) -> None:
     check_format(path)
     if path.suffix.lower() == ".geojson" and "lat" not in table.columns:
-        raise OnspecError(f"{path}: GeoJSON is for places on the Earth, and these are local states. Use .csv.")
+        raise OnspecError(f"{path}: GeoJSON needs places on the Earth, and these are local states. Use .csv.")
     write_atomically(path, _WRITERS[path.suffix.lower()](table))
 
 
@@ -35,8 +36,8 @@ def _csv(table: "pl.DataFrame") -> str:
     import polars as pl
 
     names = pl.col("ego_name", "other_name")
-    table = table.with_columns(pl.col(pl.String).str.replace_all(_FORMULA, "${1}'${2}"))
     table = table.with_columns(names.str.replace(_NOT_TEXT, "'${0}"))
+    table = table.with_columns(pl.col(pl.String).str.replace_all(_FORMULA, "${1}'${2}"))
     return table.write_csv(datetime_format=_TIME, quote_style="non_numeric")
 
 
@@ -65,4 +66,8 @@ def _geojson(table: "pl.DataFrame") -> str:
     return f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n'
 
 
-_WRITERS = {".csv": _csv, ".parquet": _parquet, ".geojson": _geojson}
+_WRITERS: dict[str, Callable[["pl.DataFrame"], str | bytes]] = {
+    ".csv": _csv,
+    ".parquet": _parquet,
+    ".geojson": _geojson,
+}

@@ -96,7 +96,11 @@ class Ranking:
             "collision_sign": texts(SIGNS, passes["sign"]),
         }
         for who, vessels in zip(("ego", "other"), passes["pair"].T.tolist(), strict=True):
-            for suffix, said in (("", ledger.label), ("_name", ledger.names.get), ("_type", ledger.types.get)):
+            for suffix, said in (
+                ("", ledger.label),
+                ("_name", ledger.names.get),
+                ("_type", ledger.types.get),
+            ):
                 cells = [text and text.encode(errors="replace").decode() for text in map(said, vessels)]
                 table[who + suffix] = pl.Series(cells, dtype=pl.String)
         table |= {"kind": texts(self.kinds, passes["kind"]), **columns}

@@ -67,7 +67,8 @@ class Selection:
         ego, other = closest["ego"], closest["other"]
         time = np.where(np.isnan(closest["time"]), passes["window"][:, 0], closest["time"])
         kept: Bools = (self.since <= time) & (time < self.until)
-        kept &= ~(np.minimum(ego["speed"], other["speed"]) < self.speed)
+        if self.speed:
+            kept &= np.minimum(ego["speed"], other["speed"]) >= self.speed
         if self.area:
             west, south, east, north = self.area
             beyond, before = ego["lon"] >= west, ego["lon"] <= east
@@ -84,10 +85,13 @@ class Selection:
 
     def doubts(self, passes: Records, ledger: Ledger) -> list[str]:
         """What the filters left out for want of data, in sentences."""
-        if not self.ship_types:
-            return []
-        untyped = int((~np.isin(passes["pair"], list(ledger.types))).any(axis=1).sum())
-        return [f"--type cannot match a ship that gave none, as in {untyped:,} of the meetings."] * (untyped > 0)
+        untyped = self.ship_types and (~np.isin(passes["pair"], list(ledger.types))).any(axis=1).sum()
+        unseen = self.speed and np.isnan(passes["closest"]["time"]).sum()
+        doubts = (
+            ("--type cannot match a ship that gave none, as in {:,} of the meetings.", untyped),
+            ("--min-speed left out {:,} of the meetings because their pass is unknown.", unseen),
+        )
+        return [sentence.format(count) for sentence, count in doubts if count]
 
 
 def _moment(flag: str, text: str) -> float:
@@ -106,5 +110,5 @@ def _box(text: str) -> tuple[float, ...]:
     except ValueError:
         west = south = east = north = math.nan
     if not (south < north and math.isfinite(west + south + east + north)):
-        raise OnspecError(f"--area {text}: give WEST,SOUTH,EAST,NORTH in degrees, as in -74.1,40.6,-73.9,40.8.")
+        raise OnspecError(f"--area {text}: give WEST,SOUTH,EAST,NORTH in degrees, as in 11.5,54,13,56.")
     return west, south, east, north

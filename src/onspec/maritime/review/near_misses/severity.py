@@ -64,17 +64,18 @@ def assess(passes: Records, tracks: Tracks, rules: Rules) -> None:
         through &= some["relative_speed"] >= _BRISK * rules.stopped_speed
         some["sign"] = np.select([silent, struck, through & (some["setting"] == UNDER_WAY)], [1, 2, 3])
         some["setting"][some["sign"] > 0] = UNDER_WAY
-        some["severity"] = np.where(some["sign"], 1.0, severity(closest["distance"], hulls, speed, rules))
+        some["severity"] = np.where(some["sign"], 1.0, severity(closest, hulls, speed, rules))
         passes[known[at : at + _AT_ONCE]] = some
 
 
-def severity(distance: Floats, hulls: Floats, speed: Floats, rules: Rules) -> Floats:
+def severity(closest: Records, hulls: Floats, speed: Floats, rules: Rules) -> Floats:
     """From 0 to 1: how little room there was, times how hard they would have struck.
 
     `speed` is the relative speed, or the slower ship's if that is more: side by side, a touch of the helm
-    turns way into closing speed.
+    turns way into closing speed. A distance counts with its error, so that thin data invents no near miss.
     """
-    room = hulls + speed * rules.t_end / 2
+    distance = np.hypot(closest["distance"], (closest["upper"] - closest["distance"]) / 2)
+    room = hulls + speed * rules.t_end / 4
     return np.asarray(room / (room + distance) * speed / (speed + _BRISK * rules.stopped_speed))
 
 
@@ -139,5 +140,6 @@ def _jolted(closest: Records, velocities: Complex, hulls: Floats, rules: Rules) 
     jolted = steady & (abs(after - before) > np.maximum(abs(before) / 2, brisk / 2))
     # Ships that swerve keep their way.
     slowed = (abs(after) < abs(before) / 2).any(axis=1)
-    touched = (closest["distance"] <= hulls) & (abs(before[:, 1] - before[:, 0]) >= brisk)
+    touched = (closest["distance"] <= hulls) & (closest["upper"] <= 1.5 * hulls)
+    touched &= abs(before[:, 1] - before[:, 0]) >= _BERTHING * rules.stopped_speed
     return np.asarray(touched & jolted.all(axis=1) & slowed)
