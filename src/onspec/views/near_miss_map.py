@@ -1,8 +1,10 @@
 """The map of where near misses cluster."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
 from onspec._arrays import Floats, Ints
@@ -57,29 +59,36 @@ def cluster_map(ranking: Ranking, rules: Rules) -> Figure | None:
     cell = np.array([np.ptp(axes.get_xlim()) * axes.bbox.height / axes.bbox.width, height]) / _CELLS / 2
     found = clusters(points, severity, cell)
     counts = np.array([len(cluster.rows) for cluster in found])
-    axes.scatter(*apart.T, 4, GREY, alpha=0.5, linewidths=0, rasterized=True, zorder=2)
-    circles = axes.scatter(
-        *np.transpose([cluster.centre for cluster in found]),
+    _dots(axes, apart, s=4, c=GREY, alpha=0.5, linewidths=0, rasterized=True, zorder=2)
+    circles = _dots(
+        axes,
+        np.array([cluster.centre for cluster in found]),
         s=70 + 900 * np.sqrt(counts / max(counts.max(), 30)) * (counts > 1),
         c=[severity[cluster.rows[0]] for cluster in found],
         alpha=0.8,
         zorder=3,
-        **_COLOURS,  # type: ignore[arg-type]
+        **_COLOURS,
     )
     figure.colorbar(circles, figure.add_axes((0.93, 1 - 5.55 / tall, 0.012, 5.45 / tall)), label="severity")
     letters = [f"{letter}\n" for letter in _CLOSE_UPS] if has_close_ups else []
     for place, cluster in enumerate(found):
         label = "".join(letters[place : place + 1]) + f"{len(cluster.rows):,}"
-        axes.text(*cluster.centre.tolist(), label, ha="center", va="center", fontsize=7.5, zorder=4)
-    axes.scatter(*points[passes["sign"] > 0].T, s=330, c="none", marker="D", edgecolors="black", zorder=5)
+        axes.text(
+            cluster.centre[0], cluster.centre[1], label, ha="center", va="center", fontsize=7.5, zorder=4
+        )
+    _dots(axes, points[passes["sign"] > 0], s=330, c="none", marker="D", edgecolors="black", zorder=5)
 
     for place, (letter, cluster) in enumerate(zip(letters, found, strict=False)):
         axes = figure.add_axes((0.085 + 0.325 * place, 0.05, 0.255, 0.29))
         rows = cluster.rows[:_MOST_POINTS][::-1]
         height = maps.frame(axes, points[rows], margin / 10, planar, ticks=3)
-        axes.scatter(*points[rows].T, 18, severity[rows], zorder=3, rasterized=True, **_COLOURS)  # type: ignore[arg-type]
+        _dots(axes, points[rows], s=18, c=severity[rows], zorder=3, rasterized=True, **_COLOURS)
         leading = [row for row in cluster.rows[:8].tolist() if row < _NUMBERED]
         maps.number(axes, [(passes["rank"][row], points[row]) for row in leading], 2 * height)
         axes.set_title(f"{letter.strip()}: {len(cluster.rows):,} passes", loc="left", fontsize=10)
         axes.tick_params(labelsize=8)
     return figure
+
+
+def _dots(axes: Axes, points: Floats, **style: Any) -> PathCollection:
+    return axes.scatter(points[:, 0], points[:, 1], **style)

@@ -56,9 +56,10 @@ def closest_approaches(tracks: Tracks, pairs: Ints, windows: Floats) -> Records:
     found["time"], found["distance"], found["lower"], found["upper"] = figures.T[:4]
     found["unfinished"], found["partial"] = figures[:, 4] > 0, figures[:, 5] != 0
     ships, origins = tracks.motions(pairs, figures[:, :1])
+    lat, lon = origins[:, LAT], origins[:, LON]
     for side, who in enumerate(("ego", "other")):
         place, velocity, ship = ships.place[:, side, 0], ships.velocity[:, side, 0], found[who]
-        ship["lat"], ship["lon"] = displaced(*origins.T[[LAT, LON]], place.real, place.imag, tracks.planar)
+        ship["lat"], ship["lon"] = displaced(lat, lon, place.real, place.imag, tracks.planar)
         ship["speed"], ship["course"] = abs(velocity), np.angle(velocity)
     return found
 

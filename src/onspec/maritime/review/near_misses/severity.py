@@ -56,8 +56,9 @@ def assess(passes: Records, tracks: Tracks, rules: Rules) -> None:
         ships, _ = tracks.motions(pair, closest["time"][:, None] + _LOOKS * rules.t_end)
         now = ships.velocity[:, :, _NOW]
         some["relative_speed"] = abs(now[:, 1] - now[:, 0])
-        speed = np.maximum(some["relative_speed"], abs(now).min(axis=1))
-        some["setting"] = _setting(ships.place, abs(now), rules)
+        speeds = np.abs(now)
+        speed = np.maximum(some["relative_speed"], speeds.min(axis=1))
+        some["setting"] = _setting(ships.place, speeds, rules)
         silent = _fell_silent(tracks, rows, closest, now, hulls, rules) & (some["setting"] == UNDER_WAY)
         struck = _jolted(closest, ships.velocity, hulls, rules)
         through = (closest["distance"] <= radii.sum(axis=1) / 10) & (closest["upper"] <= radii.min(axis=1))
