@@ -62,32 +62,37 @@ plugins:
 nav:
   - Home: index.md
   - How-to guides:
-      - Fit a tube: tubes.md
-      - Forecast: forecasts.md
-      - Monitor a stream: streams.md
-      - Test logs against requirements: suites.md
-      - Come from RTAMT: from-rtamt.md
-      - Use your own vessel: basin.md
-      - Replay recorded traffic: traffic.md
-      - Watch live: live.md
-      - Learn and audit: learning.md
+      - suites.md
+      - tubes.md
+      - streams.md
+      - forecasts.md
+      - from-rtamt.md
+      - basin.md
+      - monitor.md
+      - traffic.md
+      - live.md
       - Get advice: advice.md
       - Judge conduct: judge.md
-      - Use more machines: cluster.md
+      - cluster.md
   - Explanation:
       - guarantee.md
-      - Encounter rules: rules.md
+      - rules.md
       - alerts.md
       - faults.md
+      - learning.md
+      - results.md
       - The paper: paper.md
       - performance.md
+      - architecture.md
   - Reference:
+      - glossary.md
       - commands.md
-      - Formulas: language.md
+      - json.md
+      - language.md
       - conventions.md
-      - systems.md
-      - Files: files.md
+      - files.md
       - logs.md
       - ais.md
+      - vessels.md
       - "Python: onspec": python.md
       - "Python: onspec.maritime": python-maritime.md

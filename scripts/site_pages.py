@@ -1,4 +1,4 @@
-"""MkDocs hooks: the README becomes the home page, and each linked file outside docs/ gets a page.
+"""MkDocs hooks: each linked file outside docs/ gets a page.
 
 So one link works both in the repository and on the site.
 """
@@ -14,14 +14,9 @@ CODE_OR_LINK = re.compile(r"^```.*?^```|`[^`\n]*`|\]\((?P<path>[^):#\s]+)(?=[)#]
 
 
 def on_files(files, config):
-    pages = {file.src_uri: f"docs/{file.src_uri}" for file in files.documentation_pages()}
     linked = set()
-    for address, source in {"index.md": "README.md", **pages}.items():
-        text = _relinked(source, linked)
-        if address in pages:
-            files.get_file_from_path(address).content_string = text
-        else:
-            files.append(File.generated(config, address, content=text))
+    for page in files.documentation_pages():
+        page.content_string = _relinked(f"docs/{page.src_uri}", linked)
     for path in sorted(linked):
         files.append(File.generated(config, _address(path), content=_listing(path)))
     return files
