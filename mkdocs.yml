@@ -94,5 +94,6 @@ nav:
       - logs.md
       - ais.md
       - vessels.md
+      - systems.md
       - "Python: onspec": python.md
       - "Python: onspec.maritime": python-maritime.md
