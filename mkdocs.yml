@@ -72,7 +72,7 @@ nav:
       - traffic.md
       - live.md
       - Get advice: advice.md
-      - Judge conduct: judge.md
+      - judge.md
       - cluster.md
   - Explanation:
       - guarantee.md
@@ -80,6 +80,7 @@ nav:
       - alerts.md
       - faults.md
       - learning.md
+      - hindsight.md
       - results.md
       - The paper: paper.md
       - performance.md

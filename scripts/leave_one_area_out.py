@@ -1,4 +1,4 @@
-"""The tables of docs/results.md: python scripts/leave_one_area_out.py FOLDER
+"""The audits that docs/results.md sums up: python scripts/leave_one_area_out.py FOLDER
 
 FOLDER is that of default_bank.py. Each recording is one area. It is audited with a bank made as the default
 one is, but without any vessel that the area holds.
