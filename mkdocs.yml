@@ -49,9 +49,6 @@ plugins:
             filters: ["!^_"]
             heading_level: 3
             members_order: source
-            merge_init_into_class: true
-            line_length: 80
-            separate_signature: true
             show_labels: false
             show_overloads: false
             show_bases: false
@@ -61,6 +58,9 @@ plugins:
 
 nav:
   - Home: index.md
+  - Tutorials:
+      - A robot: tutorials/robot.md
+      - A model basin: tutorials/basin.md
   - How-to guides:
       - suites.md
       - tubes.md

@@ -2,6 +2,7 @@ import re
 from pathlib import Path
 
 import pytest
+from tutorials import TUTORIALS
 
 import onspec.maritime
 
@@ -22,7 +23,9 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles}
 
 
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if examples(page) and page not in TUTORIALS], ids=name
+)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}

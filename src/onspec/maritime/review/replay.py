@@ -38,10 +38,12 @@ class RankedReplay(monitoring.Replay):
 
     @property
     def summary(self) -> dict[str, Any]:
+        """Counts of what was read, skipped and found, with the bank's guarantee."""
         return super().summary | self._ranking.summary
 
     @property
     def encounters(self) -> list[dict[str, Any]]:
+        """For each encounter its `ego`, `other`, `kind`, `level`, `start`, `end` and more, in SI units."""
         return list(each_encounter(self))
 
     def to_frame(self) -> "pl.DataFrame":
