@@ -80,6 +80,7 @@ nav:
       - alerts.md
       - faults.md
       - learning.md
+      - plans.md
       - hindsight.md
       - results.md
       - The paper: paper.md
