@@ -83,7 +83,7 @@ def test_the_report_leads_with_the_worst_and_sorts_in_a_browser(command, tmp_pat
 
     assert names() == ["<b>$1", "<b>$2", "<b>$0"]
     for _ in range(2):
-        page.get_by_role("button", name="closest").click()
+        page.get_by_role("button", name="closest (m)").click()
     assert names() == ["<b>$0", "<b>$2", "<b>$1"]
     assert page.get_by_alt_text("Map of the clusters").is_visible()
     assert page.locator("section img").count() == 3

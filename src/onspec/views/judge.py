@@ -63,7 +63,7 @@ def _row(found: Judgement, meeting: np.void) -> dict[str, str]:
     row = {
         "rank": str(meeting["rank"]),
         **cells(found._ranking, meeting),
-        "time (UTC)": str(clock(round(meeting["closest"]["time"])))[:-1].replace("T", " "),
+        "closest at": str(clock(round(meeting["closest"]["time"])))[:-1].replace("T", " "),
         "kind": KINDS[meeting["kind"]],
         "gives way": GIVES_WAY[sides[0].roles.gives_way] or "-",
     }

@@ -96,6 +96,7 @@ class Account:
             f"CPA ({self.length})": span(encounter["cpa"], self.metres, 2),
             f"TCPA ({time})": span(encounter["tcpa"], seconds, 1),
             **cells(self.ranking, meeting),
+            "closest at": "-" if math.isnan(passed := meeting["closest"]["time"]) else self.when(passed),
             "robustness (s)": span((encounter["lower"], encounter["upper"]), decimals=int(planar)),
             "epsilon": risk(encounter["epsilon"]),
             "outcome": OUTCOMES[encounter["outcome"]],

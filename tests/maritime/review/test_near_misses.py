@@ -209,6 +209,7 @@ def test_filters_choose_the_same_meetings_everywhere(command, mixed, tmp_path, n
     "flags",
     [
         ("--since", "noon"),
+        ("--until", "2024"),
         ("--until", "2024-01-01", "--since", "2024-02-01"),
         ("--area", "12,55,13"),
         ("--area", "12,56,13,55"),

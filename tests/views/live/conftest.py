@@ -1,11 +1,10 @@
-"""One headless Chromium for all the tests of the page, and a watch in this process for it to look at."""
+"""A page in headless Chromium, and a watch in this process for it to look at."""
 
-import shutil
 import threading
 from contextlib import ExitStack
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from ships import START
 from watching import PATIENCE, feed, new_watch
 
@@ -19,22 +18,10 @@ _SCREENS = {
 }
 
 
-@pytest.fixture(scope="module")
-def browser():
-    names = "chromium", "chromium-browser", "google-chrome"
-    if not (program := next(filter(None, map(shutil.which, names)), None)):
-        pytest.skip("there is no Chromium on PATH")
-    expect.set_options(timeout=PATIENCE * 100)
-    with sync_playwright() as playwright:
-        flags = ["--disable-background-networking", "--autoplay-policy=document-user-activation-required"]
-        browser = playwright.chromium.launch(executable_path=program, args=flags)
-        yield browser
-        browser.close()
-
-
 @pytest.fixture
 def page(browser, request):
     """A desktop's, unless the test names another screen. No script of it may fail."""
+    expect.set_options(timeout=PATIENCE * 100)
     page, errors = browser.new_page(**_SCREENS[getattr(request, "param", "desktop")]), []
     page.on("pageerror", lambda error: errors.append(error))
     yield page

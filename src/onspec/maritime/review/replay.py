@@ -75,12 +75,12 @@ def replay(
     """The encounters in recorded traffic, and how near each came, as `onspec replay` finds them.
 
     Args:
-        files: AIS logs or tables.
-        own: the MMSI of the ship that they are seen from, "own" or "all". By default the log's own ship,
-            or else all.
-        tubes: in place of the default bank.
-        rules: or a preset's name or a file. By default the preset that suits the tubes.
-        executor: workers that share the work. They do not change the result.
+        files: One AIS log or table, or a list of them, in any order.
+        own: The ego: an MMSI, "own", or "all" for every pair. By default the log's own ship, or else all.
+        tubes: The targets' tubes; by default `default_bank()`. Local x/y states need a basin's.
+        rules: The rules, a preset's name or a file. By default the open sea's, or with a basin's tubes the
+            basin's.
+        executor: Shares out the work, and does not change the result.
     """
     return with_hindsight(monitoring.replay(files, own=own, tubes=tubes, rules=rules, executor=executor))
 

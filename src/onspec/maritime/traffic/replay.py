@@ -89,16 +89,7 @@ def replay(
     rules: Rules | str | None = None,
     executor: Executor | None = None,
 ) -> Replay:
-    """The encounters in recorded traffic, as `onspec replay` finds them.
-
-    Args:
-        files: One AIS log or table, or a list of them, in any order.
-        own: The ego: an MMSI, "own", or "all" for every pair. By default the log's own ship, or else all.
-        tubes: The targets' tubes; by default `default_bank()`. Local x/y states need a basin's.
-        rules: The rules, a preset's name or a file. By default the open sea's, or with a basin's tubes the
-            basin's.
-        executor: Shares out the work, and does not change the result.
-    """
+    """What the monitor finds by itself. `onspec.maritime.replay` adds hindsight."""
     setup, given = bank_and_rules(tubes, rules), tubes is not None
     return replay_files(as_paths(files), TableOptions(), own, *setup, executor, local_states=given)
 

@@ -1,6 +1,7 @@
 """Which meetings an analyst wants to see."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -99,9 +100,11 @@ def _moment(flag: str, text: str) -> float:
         moment = datetime.fromisoformat(text.strip())
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     except ValueError:
-        if text.replace(".", "", 1).isdecimal():
-            return float(text)
-    raise OnspecError(f"{flag} {text}: is no time. Write it as 2024-03-15 or 2024-03-15T10:30, in UTC.")
+        if re.fullmatch(r"\d+(\.\d*)?s", text):  # the clock of local states
+            return float(text[:-1])
+    raise OnspecError(
+        f"{flag} {text}: is no time. Write 2024-03-15 or 2024-03-15T10:30 (UTC), or 12.5s for local states."
+    )
 
 
 def _box(text: str) -> tuple[float, ...]:
