@@ -300,3 +300,12 @@ def test_the_collision_of_2021_is_marked(find):
     (row,) = find(DATA / "collision-2021.csv").to_frame().iter_rows(named=True)
     assert (row["ego"], row["probable_collision"], row["distance_lower"]) == ("232018267", True, 0)
     assert abs(row["time"] - datetime.fromisoformat("2021-12-13T02:27Z")).total_seconds() < 30
+
+
+@pytest.mark.skipif(not DATA.exists(), reason="the recordings are not here")
+def test_the_new_york_pass_that_dead_reckoning_calls_8_m_was_wide(tmp_path):
+    reports = pl.read_csv(DATA / "tracks" / "new-york.csv", infer_schema=False)
+    reports.filter(pl.col("MMSI").is_in(["367531730", "367779550"])).write_csv(tmp_path / "two.csv")
+    first = min(replay(tmp_path / "two.csv").encounters, key=lambda one: one["closest"])
+    seen = first["closest_approach"]
+    assert first["closest"] < 10 < seen["lower"] < 150 < seen["distance"] < 223 < seen["upper"]
