@@ -39,6 +39,73 @@ def test_a_topic_must_cover_the_log_to_within_a_few_of_its_own_periods(times, ex
     assert status("always a > 0", path) == status("always a > 0", path, "cut") == expected
 
 
+@pytest.mark.parametrize(("lost", "expected"), [(0.4, "satisfied"), (0.8, "satisfied"), (1.2, "undecided")])
+def test_a_recorder_that_stalls_for_a_moment_leaves_a_verdict(lost, expected, bag, caplog):
+    times = np.r_[0:5:0.02, 5 + lost : 10 : 0.02]
+    path = bag(steady("/a", times) + steady("/b", times[::5] + 0.001, 2.0))
+    assert status("always a < b", path) == status("always a > 0", path) == expected
+    assert ("/a drops out 1 time" in caplog.text) == (expected == "satisfied")
+    assert status("always a > 0", path, hold=0.1) == "undecided"
+
+
+def test_messages_that_come_at_random_are_not_overdue(bag):
+    times = np.random.default_rng(0).exponential(1, 1000).cumsum()
+    assert status("always a > 0", bag(steady("/a", times))) == "satisfied"
+
+
+@pytest.mark.parametrize("later", [np.arange(30, 90.0), np.arange(3000, 3010.0), [50]])
+def test_a_busy_topic_that_stops_early_is_not_the_whole_log(later, bag):
+    path = bag(steady("/a", np.arange(0, 2, 0.01)) + steady("/other", later))
+    assert status("always a > 0", path) == "undecided"
+
+
+@pytest.mark.parametrize("other", [[-START, 3, 7], [*[-START] * 5, *range(10)]])
+def test_unset_stamps_of_a_rare_topic_do_not_stretch_the_log(other, bag):
+    assert (
+        status("always a > 0", bag(steady("/a", np.arange(0, 10, 0.25)) + steady("/b", other))) == "satisfied"
+    )
+
+
+@pytest.mark.filterwarnings("ignore:A window of")
+@pytest.mark.parametrize(("first", "step"), [(52_000, 10), (0, 100), (123_456, 4), (5_000_000, 250)])
+def test_a_pass_that_rests_on_ticks_being_seconds_is_asked_about(first, step, tmp_path):
+    path = table(tmp_path, "timestamp,vz", [(first + row * step, 1 + 2 * (row == 15)) for row in range(99)])
+    with pytest.raises(OnspecError, match=r"time=timestamp\[UNIT\]"):
+        status("always[0, 10] vz < 2", path)
+    assert status("always[0, 10] vz < 4", path) == "satisfied"
+    assert status("always[0, 10] vz < 2", path, columns={"time": "timestamp[s]"}) == "satisfied"
+
+
+@pytest.mark.parametrize(("first", "step"), [(0, 10), (36_000, 60), (36_000, 1)])
+def test_a_slow_log_in_whole_seconds_is_not_asked_about(first, step, tmp_path):
+    path = table(tmp_path, "time,vz", [(first + row * step, 1 + 2 * (row == 90)) for row in range(99)])
+    assert status("always[0, 60] vz < 2", path) == "satisfied"
+
+
+def test_a_simulation_without_its_clock_does_not_pass_on_the_recordings_time(bag):
+    def speed(time):
+        vector = message("geometry_msgs/Vector3", 0.5 * (time < 2), 0, 0)
+        return "/v", time, message("geometry_msgs/Vector3Stamped", header(4 * time), vector)
+
+    path = bag([speed(time) for time in np.arange(0, 10, 0.1)])
+    assert status("eventually[0, 3] v.x < 0.1", path) == "violated"
+    assert status("eventually[0, 9] v.x < 0.1", path) == "satisfied"
+    assert status("eventually[0, 3] v.x < 0.1", path, columns={"time": "recorded"}) == "satisfied"
+
+
+@pytest.mark.parametrize("column", ["battery", "Batt", "unit", "channel", "motor_no", "name"])
+def test_things_that_take_turns_are_told_apart_under_their_usual_names(column, tmp_path):
+    rows = [(row / 4, row % 2, 15 - 3 * (row % 2)) for row in range(99)]
+    assert (
+        status("always[0, 15] eventually[0, 2] V > 14", table(tmp_path, f"t,{column},V", rows)) == "violated"
+    )
+
+
+@pytest.mark.parametrize("words", [("check", "x > 0"), ("signals",), ("fit", "-o", "tube.json")])
+def test_a_name_too_long_for_a_file_is_bad_input(words, command):
+    assert command(*words, "a" * 300).status == 2
+
+
 @pytest.mark.parametrize("window", ["[12, 13]", "[14, 25]", "[5, 11]"])
 @pytest.mark.parametrize("end", ["open", "cut"])
 def test_no_window_that_touches_a_silence_passes(window, end, bag):
@@ -47,7 +114,7 @@ def test_no_window_that_touches_a_silence_passes(window, end, bag):
     assert status("always[21, 25] a > 0", path, end) == "satisfied"
 
 
-@pytest.mark.parametrize("stray", [-START, 86_400])
+@pytest.mark.parametrize("stray", [-START, -300, 200, 86_400])
 @pytest.mark.parametrize("topic", ["/a", "/other"])
 def test_a_stray_stamp_does_not_stretch_the_log_or_hide_its_value(stray, topic, bag):
     path = bag(steady("/a", np.arange(0, 10, 0.25)) + steady(topic, [stray], 2.0))

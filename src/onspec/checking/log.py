@@ -1,7 +1,8 @@
 """A robot's log, read once, and formulas against all of it."""
 
+import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -15,11 +16,12 @@ from onspec.files.logs.series import MissingSignalError, OpenLog
 from onspec.files.logs.tabular import TableSource
 from onspec.files.logs.timeline import LogTrace, Timeline
 from onspec.files.options import TableOptions
-from onspec.files.text import FilePath, notice
+from onspec.files.text import FilePath, muted_notices, notice
 from onspec.logic import Formula, Robustness, Verdict
 from onspec.logic.evaluators.findings import empty_windows
 from onspec.logic.syntax.formula import End
 from onspec.logic.syntax.tree import maybe_texts, names_in, text_sides, walk
+from onspec.logic.syntax.windows import seconds
 
 Aliases = Mapping[str, Sequence[str]]
 
@@ -167,7 +169,27 @@ class Log:
                 is_new = (whole.verdict.status == "violated") & (whole.verdict.upper < main.verdict.upper)
                 readings += [whole] if np.any(is_new) else []
             parts.append(worst(readings))
+        window = _shortest_window(formula, parameters)
+        if window < math.inf and all(np.all(part.verdict.status == "satisfied") for part in parts):
+            return self._on_other_clocks(formula, parameters, window, judged) or parts
         return parts
+
+    def _on_other_clocks(
+        self, formula: Formula, parameters: Mapping[str, Any], window: float, judged: Callable[..., Judged]
+    ) -> list[Judged]:
+        """The parts on a clock that may be the right one, if the formula is violated there."""
+        between, skip = _between(formula, parameters), self._options.skip
+        with muted_notices():
+            for other in self._source.other_clocks(*self._signals(formula, parameters), window):
+                timelines = (Timeline(one, skip) for one in other.parts)
+                parts = [
+                    judged(one.trace(between), other.remark) for one in timelines if one.duration >= skip
+                ]
+                if any(np.all(part.verdict.status == "violated") for part in parts):
+                    if not other.is_likely:
+                        raise OnspecError(other.remark)
+                    return parts
+        return []
 
     def _check(self, formula: Formula, end: End, parameters: Mapping[str, Any] | None) -> Verdict:
         return worst(self._judge(formula, end, parameters)).verdict
@@ -187,6 +209,11 @@ def _between(formula: Formula, parameters: Mapping[str, Any]) -> Any:
     if any(np.ndim(parameters.get(name, 0)) for name in in_windows):
         raise OnspecError("With a log, a parameter in a window is one number. Check one value at a time.")
     return samples_between(formula, parameters)
+
+
+def _shortest_window(formula: Formula, parameters: Mapping[str, Any]) -> float:
+    windows = (seconds(node._window, parameters) for node in walk([formula]) if node._window)
+    return min(filter(None, (end if end < math.inf else start for start, end in windows)), default=math.inf)
 
 
 def read_log(

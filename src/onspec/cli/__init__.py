@@ -56,7 +56,7 @@ def _report(error: BaseException) -> int:
         return _refuse(str(error))
     if isinstance(error, MemoryError):
         return _refuse("The machine has too little memory for this work.")
-    if isinstance(error, OSError) and error.errno in _EXHAUSTED:
+    if isinstance(error, OSError) and error.errno in (*_EXHAUSTED, errno.ENAMETOOLONG):
         return _refuse(f"{error.filename or 'The machine cannot go on'}: {error.strerror}.")
     traceback.print_exception(error)
     print("This is a fault in onspec, not in your input.", file=sys.stderr)

@@ -15,6 +15,7 @@ import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
@@ -71,11 +72,14 @@ def as_paths(files: Files) -> list[FilePath]:
     return paths
 
 
+_MUTED = ContextVar("muted", default=False)
 _collectors: list[list[str]] = []
 
 
 def notice(text: str) -> None:
     """Tell the user, once, of a choice made in reading a file. Goes to standard error by default."""
+    if _MUTED.get():
+        return
     text = inert(text)
     for notices in _collectors:
         notices += [text] if text not in notices else []
@@ -96,6 +100,16 @@ def collected_notices() -> Iterator[list[str]]:
         yield notices
     finally:
         _collectors[:] = [other for other in _collectors if other is not notices]
+
+
+@contextmanager
+def muted_notices() -> Iterator[None]:
+    """For a reading that is only tried."""
+    token = _MUTED.set(True)
+    try:
+        yield
+    finally:
+        _MUTED.reset(token)
 
 
 def split_member(path: FilePath) -> tuple[Path, str | None]:

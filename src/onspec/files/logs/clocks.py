@@ -11,7 +11,8 @@ from onspec.files.logs import order
 from onspec.files.logs.fields import Field, Fields
 from onspec.files.logs.series import JITTER
 
-_REACH = 10  # times its duration so far: how far from the rest of a log a topic may lie and be part of it
+# Nanoseconds by which messages may lie from the rest of even a short log, and be part of it.
+_STREAM_REACH, _LONE_REACH = 86_400 * 10**9, 60 * 10**9
 _DRIFT = 0.01  # of a recording's duration; a simulation that keeps closer to it runs in real time
 
 
@@ -20,20 +21,30 @@ class Stamped(Protocol):
 
 
 def extent(topics: Sequence[Stamped], *, lone_messages_count: bool) -> tuple[int, int]:
-    """A log's first and last stamp, grown from its busiest topic so that no stray one stretches it."""
-    spans: list[tuple[int, int]] = []
-    for stamps in sorted((topic.stamps for topic in topics if len(topic.stamps)), key=len, reverse=True):
-        stray = order.strays((stamps - stamps[len(stamps) // 2]) / 1e9)
-        is_steady = len(stamps) > 2 and np.ptp(stamps) > 0
-        if is_steady or not spans:
-            spans.append((int(stamps[~stray].min()), int(stamps[~stray].max())))
-        if lone_messages_count:
-            spans += [(stamp, stamp) for stamp in (stamps[stray] if is_steady else stamps).tolist()]
-    begin, end = spans[0]
-    for first, last in sorted(spans, key=lambda span: max(span[0] - end, begin - span[1])):
-        if max(first - end, begin - last) <= _REACH * max(end - begin, 10**9):
+    """A log's first and last stamp, grown from its busiest stream so that no stray one stretches it."""
+    pieces = [piece for topic in topics if len(topic.stamps) for piece in _unbroken(topic.stamps)]
+    busiest = max(pieces, key=len)
+    begin, end = int(busiest[0]), int(busiest[-1])
+    spans = [(int(piece[0]), int(piece[-1]), _is_stream(piece)) for piece in pieces]
+    for first, last, is_stream in sorted(spans, key=lambda span: max(span[0] - end, begin - span[1])):
+        reach = max(2 * (end - begin), _STREAM_REACH if is_stream else _LONE_REACH)
+        if (is_stream or lone_messages_count) and max(first - end, begin - last) <= reach:
             begin, end = min(begin, first), max(end, last)
     return begin, end
+
+
+def _unbroken(stamps: Ints) -> list[Ints]:
+    """In order of time, and cut at each gap that is long for the topic and for a pause in a log."""
+    stamps = np.sort(stamps)
+    steps = np.diff(stamps)
+    usual = (
+        float(np.percentile(steps[steps > 0], 50, method="lower")) if steps.any() and len(steps) > 1 else 0
+    )
+    return np.split(stamps, np.flatnonzero(steps > max(order.GAP * usual, _LONE_REACH)) + 1)
+
+
+def _is_stream(stamps: Ints) -> bool:
+    return len(stamps) > 2 and bool(stamps[-1] - stamps[0] >= 10**9)
 
 
 def stamp_field(fields: Fields, name: str) -> Field | None:

@@ -67,7 +67,8 @@ def recorded_rows(
         chosen = [names[index] for index in pick(names) if index] or names[1:2]
         series = {name: recording.series(fields[name], None, hold) for name in chosen}
         stamps = np.concatenate([one.times for one in series.values()])
-        trace = Timeline(LogPart(series, stamps.min(), stamps.max(), recording.origin())).trace()
+        whole = LogPart(series, stamps.min(), stamps.max(), recording.origin())
+        trace = Timeline(whole, over_dropouts=False).trace()  # a stale value would be fitted as a real one
         for note in trace.notes:
             notice(f"{path}: {note}")
         # Only a formula needs the samples that mark where a signal is unknown.

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,7 +16,7 @@ from onspec.files.header import RawRows
 from onspec.files.logs import order
 from onspec.files.logs.clocks import ClockRun, clock_runs, header_stamps, stamp_field
 from onspec.files.logs.fields import Field, void_rows
-from onspec.files.logs.series import START_UP, LogPart, Series
+from onspec.files.logs.series import START_UP, LogPart, OtherClock, Series
 from onspec.files.logs.topics import Found, Topic, every_field, find_field
 from onspec.files.names import TIME_NAMES, Name, to_si
 from onspec.files.options import TableOptions
@@ -175,15 +176,18 @@ class Recording:
             one = one.only(np.diff(one.times, **edge) > 0)  # type: ignore[call-overload]
         return one
 
-    def _mind_the_headers(self, found: Found) -> None:
+    def _clock_of_headers(self, found: Found) -> list[ClockRun]:
         """A simulation that was recorded without its /clock shows in the stamps of its messages."""
         own = header_stamps(found.topic.fields, found.field)
         if own is None or len(own.rows) < _FEWEST_HEADERS or not np.ptp(own.values):
-            return
+            return []
         runs = clock_runs(self._seconds(found.topic.stamps)[own.rows], own.values)
         rate, seconds = runs[0].rate, np.ptp(runs[0].recorded)
-        if len(runs) > 1 or abs(rate - 1) * seconds > max(START_UP, 0.05 * seconds):
-            how = "start again" if len(runs) > 1 else f"run at {rate:.3g} times the recording's time"
+        return runs if len(runs) > 1 or abs(rate - 1) * seconds > max(START_UP, 0.05 * seconds) else []
+
+    def _mind_the_headers(self, found: Found) -> None:
+        if runs := self._clock_of_headers(found):
+            how = "start again" if len(runs) > 1 else f"run at {runs[0].rate:.3g} times the recording's time"
             notice(
                 f"{self._path}: the stamps in the headers of {found.topic.name} {how}. Windows are in the "
                 "recording's time. For the headers', give --column time=TOPIC.header.stamp.sec."
@@ -216,6 +220,23 @@ class Recording:
             clock = next((name for name in columns if name not in found), None)
             stretches.append(LogPart(series, span[0], span[1], self.origin(run), label, clock))
         return stretches
+
+    def other_clocks(
+        self, columns: dict[str, str | None], texts: Iterable[str], window: float
+    ) -> Iterator[OtherClock]:
+        if "time" in self._options.columns or any(self._runs):
+            return
+        fields = (self._found(name, one) for name, one in columns.items() if not self._is_time(name, one))
+        for found in {found.topic: found for found in fields}.values():
+            runs = self._clock_of_headers(found)
+            if runs and all(len(run.recorded) >= _FEWEST_HEADERS and run.rate for run in runs):
+                other = copy(self)
+                other._runs = runs
+                remark = (
+                    f"The formula is violated on the clock in the headers of {found.topic.name}, so that "
+                    f"counts. For the recording's time, give --column time={RECORDED}."
+                )
+                yield OtherClock(other.stretches(columns), True, remark)
 
     def _in_si(self, series: Series, column: str | None) -> Series:
         """A field has no unit, but the user may give it one: --column alt=gps.alt[mm]."""

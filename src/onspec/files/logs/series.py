@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from onspec.errors import OnspecError
 OVERDUE = 3  # a value is known for this many of its signal's usual intervals
 JITTER = 0.2  # seconds by which any recorder may stall, however fast the topic
 START_UP = 1.0  # seconds of patience with a signal that shows no rate
+_LOST, _STALL = 5, 1.0  # usual intervals, or seconds, within which a signal is back from a dropout
 _BURST = 5e-4  # seconds
 _SHOWS_A_RATE = 4  # stamps
 
@@ -53,6 +54,14 @@ class Series:
     def known_for(self) -> float:
         return self.patience if self.hold is None else self.hold
 
+    @cached_property
+    def dropouts(self) -> Bools:
+        """The samples whose successor is overdue, but only as when a few are lost or a recorder stalls."""
+        if self.hold is not None or not len(self.times):
+            return np.zeros(len(self.times), bool)
+        steps, longest = np.diff(self.times, append=np.inf), max(_LOST * usual_interval(self.times), _STALL)
+        return (steps > self.patience + 1e-6) & (steps < longest - 1e-6)
+
     @property
     def may_begin_within(self) -> float:
         return START_UP if self.on_change or len(self.times) < _SHOWS_A_RATE else self.patience
@@ -74,6 +83,14 @@ class LogPart:
     clock: str | None = None  # the name by which the formula reads the time itself
 
 
+class OtherClock(NamedTuple):
+    """The log on a clock that may be the right one. If that `is_likely` its verdict counts, else we ask."""
+
+    parts: list[LogPart]
+    is_likely: bool
+    remark: str
+
+
 class OpenLog(Protocol):
     """An open log. What it has read once, it keeps."""
 
@@ -88,6 +105,12 @@ class OpenLog(Protocol):
 
     def stretches(self, columns: dict[str, str | None], texts: Iterable[str]) -> list[LogPart]:
         """The signals, each with the column named for it if any. `texts` are those to read as text."""
+        ...
+
+    def other_clocks(
+        self, columns: dict[str, str | None], texts: Iterable[str], window: float
+    ) -> Iterator[OtherClock]:
+        """The stretches again, where the seconds are in doubt. `window` is the formula's shortest."""
         ...
 
     def survey(self) -> Iterator[tuple[str, "Series | str"]]:

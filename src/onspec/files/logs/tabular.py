@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -14,7 +15,7 @@ from onspec._arrays import Bools, Floats, Ints
 from onspec.errors import OnspecError
 from onspec.files.columns import MissingColumnError, Table
 from onspec.files.logs import order
-from onspec.files.logs.series import LogPart, MissingSignalError, Series, usual_interval
+from onspec.files.logs.series import LogPart, MissingSignalError, OtherClock, Series, usual_interval
 from onspec.files.names import identifier, listed
 from onspec.files.numbers import parse_numbers, trimmed
 from onspec.files.stamps import EARLIEST
@@ -25,10 +26,13 @@ from onspec.files.trace import find_signal, find_time, in_order, signal_names, s
 _FRAMES = ("frame", "frame_number", "frame_no", "frame_index")
 # What ArduPilot, PX4 and people call a column that says whose row it is.
 _INSTANCE = re.compile(
-    r"(?i:(.*[_. ])?(inst|instance|id|idx|index|core|imu|sensor|device|robot|agent|vehicle|drone|body))|I|C"
+    r"(?i:(.*[_. ])?(inst|instance|id|idx|index|core|imu|sensor|device|robot|agent|vehicle|drone|body"
+    r"|batt?|battery|cell|pack|motor|esc|joint|wheel|unit|node|chan|channel|source|name|uav|sysid)"
+    r"([_ ]?(id|no|nr|num|number))?)|I|C"
 )
 _RUN = re.compile(r"(?i)(run|trial|episode|track)([_ ]?id)?")
 _MOST_INSTANCES = 64
+_TICKS, _UPTIME = 4, 1000  # whole steps, and a first stamp, from which a count may well be milliseconds
 _ENTRY = re.compile(r"(.+)\[(\d+)\]")
 _GIVEN = "\0given "  # before a signal's name: whether its cell is filled
 
@@ -199,6 +203,32 @@ class TableSource:
         if clocks and (start is not None or self._table.unit(str(self._time)) not in (None, "s")):
             notice(f"{self._path}: {', '.join(clocks)} is in seconds{' from the first row' * bool(start)}.")
         return stretches
+
+    def other_clocks(
+        self, columns: dict[str, str | None], texts: Iterable[str], window: float
+    ) -> Iterator[OtherClock]:
+        """Counts without a unit, whose steps suit a fast logger's ticks better than a slow log's seconds."""
+        if (
+            not self._time
+            or self._table.unit(self._time)
+            or self._table.reading.epoch_units.get(self._time, 1)
+        ):
+            return
+        counts = np.unique(self._seconds[np.isfinite(self._seconds)])
+        step = float(np.median(np.diff(counts))) if len(counts) >= order.GAP else 0.0
+        if step < _TICKS:
+            return
+        if window >= step and (round(step) % 15 == 0 or (window > step and counts[0] < _UPTIME)):
+            return  # quarters of a minute are a slow log's steps
+        stem = self._table.parts(self._time).stem
+        for unit, scale in (("ms", 1e-3), ("us", 1e-6))[: 1 + (step >= 100)]:
+            other = copy(self)
+            other._seconds = self._seconds * scale
+            question = (
+                f"{self._path}: the formula holds if column {self._time} counts seconds, but not if it "
+                f'counts {unit}. Give its unit with --column "time={stem}[UNIT]": s, ms, us or ns.'
+            )
+            yield OtherClock(other.stretches(columns, texts), False, question)
 
     def _parts(self, rows: Ints, read: set[str]) -> Iterator[tuple[str, Ints, Floats, Floats]]:
         """Each part's label and rows; and for all rows, the seconds and whether those are a guess."""

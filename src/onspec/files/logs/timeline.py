@@ -69,8 +69,9 @@ def _apart(times: Floats, backwards: bool) -> Floats:
 class Timeline:
     """When a stretch's trace begins, where each signal is unknown, and the samples that show it."""
 
-    def __init__(self, stretch: LogPart, skip: float = 0) -> None:
+    def __init__(self, stretch: LogPart, skip: float = 0, *, over_dropouts: bool = True) -> None:
         self._stretch, self._series, self._skip = stretch, stretch.series, skip
+        self._over_dropouts = over_dropouts
         self._zero = self._opening(stretch.begin)[0]
         self._from = self._zero + skip
         self._first, self._late = self._opening(self._from if skip else stretch.begin)
@@ -88,14 +89,15 @@ class Timeline:
         limit = min((firsts[one] for one in late), default=math.inf)
         return max((first for first in firsts.values() if first < limit), default=begin), late
 
-    def _expiry(self, one: Series, times: Floats) -> Floats:
+    def _expiry(self, one: Series) -> Floats:
         """What was published before the log began counts as new at its beginning."""
-        return np.maximum(times, self._stretch.begin) + one.known_for + INSTANT
+        expiry = np.maximum(one.times, self._stretch.begin) + one.known_for + INSTANT
+        return np.where(one.dropouts & self._over_dropouts, math.inf, expiry)
 
     def _silent(self, one: Series) -> Floats:
         """The spans (n, 2) in which a signal has not begun, or is overdue."""
         end = self._stretch.end + INSTANT
-        starts = np.append(self._first if one in self._late else math.inf, self._expiry(one, one.times))
+        starts = np.append(self._first if one in self._late else math.inf, self._expiry(one))
         stops = np.append(one.times, end) - INSTANT
         is_silent = starts < stops + INSTANT / 2
         return np.column_stack([starts[is_silent], stops[is_silent]])
@@ -143,7 +145,7 @@ class Timeline:
         signals = {}
         for name, one in self._series.items():
             latest = np.searchsorted(own[name], times, side="right") - 1
-            expiry = np.append(self._expiry(one, one.times), -math.inf)[latest]
+            expiry = np.append(self._expiry(one), -math.inf)[latest]
             latest[times > expiry - INSTANT / 2] = -1
             signals[name] = Held(counted(one.times), one.values, latest)
         start = None if stretch.origin is None else stretch.origin + zero
@@ -169,6 +171,11 @@ class Timeline:
                 continue
             if one in self._late:
                 yield f"{one.source} is unknown for the first {one.times[0] - self._first:g} s."
+            if self._over_dropouts and len(steps := np.diff(one.times)[one.dropouts[:-1]]):
+                yield (
+                    f"{one.source} drops out {len(steps):,} time{'s' * (len(steps) > 1)}, for at most "
+                    f"{steps.max():.3f} s, and keeps its last value there."
+                )
             if len(spans := spans[(spans[:, 0] > one.times[0]) & (spans[:, 1] >= self._first)]):
                 more = f" and {len(spans) - 1:,} more times" * (len(spans) > 1)
                 yield (
