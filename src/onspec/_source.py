@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from fnmatch import fnmatch
 from functools import cache
 from pathlib import Path
 
@@ -12,7 +13,7 @@ def source_files() -> list[str]:
     found = []
     for folder, folders, names in os.walk(PACKAGE):
         folders[:] = sorted(set(folders) - {"__pycache__"})
-        found += [f"{folder}{os.sep}{name}" for name in sorted(names) if name.endswith(".py")]
+        found += [f"{folder}{os.sep}{name}" for name in sorted(names) if fnmatch(name, "[!.]*.py")]
     return found
 
 
