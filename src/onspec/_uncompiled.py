@@ -27,7 +27,8 @@ class Allowance:
     def grants(self, seconds: float, arguments: Sequence[Any], program: slice) -> bool:
         if self.seconds <= 0 or seconds > min(self.seconds, _LONGEST_CALL):
             return False
-        task = *map(np.shape, arguments), *(array.tobytes() for array in arguments[program])
+        shapes = (getattr(value, "shape", None) for value in arguments)
+        task = *shapes, *(array.tobytes() for array in arguments[program])
         self._tasks[task] += 1
         self.seconds -= seconds
         return self._tasks[task] <= self.repeats
