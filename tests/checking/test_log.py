@@ -82,6 +82,18 @@ def test_a_slow_log_in_whole_seconds_is_not_asked_about(first, step, tmp_path):
     assert status("always[0, 60] vz < 2", path) == "satisfied"
 
 
+def test_a_clock_that_never_advances_does_not_squeeze_the_log_into_a_moment(bag):
+    ticks = np.arange(0, 10, 0.25)
+    clock = [("/clock", time, message("rosgraph_msgs/Clock", header().stamp)) for time in ticks]
+    assert status("eventually[0, 3] a > 8", bag(clock + numbers("/a", ticks))) == "violated"
+
+
+def test_two_short_boots_are_not_sorted_into_one(tmp_path):
+    rows = [(time, int(time == 1), int(time == 1.5)) for time in (0, 1, 2, 3, 0.5, 1.5, 2.5, 3.5)]
+    path = table(tmp_path, "time,fault,stopped", rows)
+    assert status("always (fault -> eventually[0, 1] stopped)", path) == "violated"
+
+
 def test_a_simulation_without_its_clock_does_not_pass_on_the_recordings_time(bag):
     def speed(time):
         vector = message("geometry_msgs/Vector3", 0.5 * (time < 2), 0, 0)

@@ -60,10 +60,12 @@ def restarts(stamps: Floats, *, is_wall_clock: bool = False) -> Ints:
     if not (np.diff(stamps) < 0).any() or not (step := _step(stamps)):
         return np.empty(0, int)
     starts = [0]
-    for row in np.flatnonzero(np.diff(stamps) < 0) + 1:
+    for row in (backs := np.flatnonzero(np.diff(stamps) < 0) + 1):
         before, after = stamps[row - 1], stamps[row : row + _MOST_STRAYS + 1]
         to_the_start = stamps[row] < stamps[starts[-1]] + step / 2 and before - stamps[row] > 1.5 * step
-        is_far = to_the_start or before - stamps[row] > _JITTER * step
+        # Jitter does not step back just once, and then go over the same times for several rows.
+        goes_over = len(backs) == 1 and np.count_nonzero(after < before) >= _MOST_STRAYS
+        is_far = to_the_start or goes_over or before - stamps[row] > _JITTER * step
         # One misplaced row, early or late, is no boot.
         leaps_back = (np.diff(after) > _JITTER * step)[after[1:] > before].any()
         resumes = row - starts[-1] > 1 and 0 <= stamps[row] - stamps[row - 2] <= _JITTER * step

@@ -89,7 +89,9 @@ class Recording:
             and (clock := stamp_field(simulated.fields, "clock"))
         ):
             runs = clock_runs(self._seconds(simulated.stamps), clock.values)
-            if len(runs) > 1 or not runs[0].keeps_real_time:
+            if len(runs) == 1 and not runs[0].rate:
+                notice(f"{self._path}: /clock never advances, so windows are in the recording's time.")
+            elif len(runs) > 1 or not runs[0].keeps_real_time:
                 notice(
                     f"{self._path}: /clock runs at {runs[0].rate:.3g} times the recording's time, so windows "
                     f"are in simulated seconds. For the recording's, give --column time={RECORDED}."
