@@ -61,6 +61,7 @@ nav:
   - Tutorials:
       - A robot: tutorials/robot.md
       - A model basin: tutorials/basin.md
+      - Ship traffic: tutorials/ships.md
   - How-to guides:
       - suites.md
       - tubes.md

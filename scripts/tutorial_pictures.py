@@ -35,7 +35,8 @@ def basin(page):
 
 
 def ships(page):
-    save("ships-encounter", opened(page, "encounters.html").locator("img").nth(1).screenshot())
+    save("ships-tracks", opened(page, "encounters.html").locator("h2:text('Tracks') + img").screenshot())
+    save("ships-encounter", page.locator("section img").first.screenshot())
     with running("-", "--web-port", 0) as watch:
         page.goto(watch.ready["page"])
         watch.write(Path("voyage.nmea").read_text().partition("$GPRMC,101745")[0])
