@@ -63,6 +63,14 @@ def test_sets_that_hold_are_left_as_certified():
     assert (behaviours(steady(np.arange(0, 2000, 10)))[:, -1] == 1).all()
 
 
+def test_reports_in_doubt_are_not_judged_and_stop_widening_the_sets():
+    time = np.arange(0, 1800, 10)
+    sound, faulty = followed(steady(time)), followed(track(time, 5j * time, 5.0))
+    assert faulty["judged"] <= 3
+    assert faulty["judged"] + faulty["unjudged"] == sound["judged"] + sound["unjudged"]
+    assert faulty["widening"] < 1.05
+
+
 def test_a_miss_widens_that_vessel_most_and_only_once_its_window_has_ended():
     time = np.arange(0, 900, 10)
     jumpy = track(time, 5.0 * time + np.where(time >= 400, 900j, 0), 5.0, vessel=2)

@@ -60,7 +60,6 @@ VESSEL = np.dtype(
 )
 
 _CURVATURE_MARGIN = 1.01
-_DRAGGING = 0.7  # of the stopped speed; the receivers of moored ships seldom report more
 _LEAST_MEMORY = 60.0  # a lost vessel is listed for long enough that a person sees it (s)
 _ROUNDING = 0.5**0.5  # the furthest that a position lies from the nearest point of a grid of step 1
 _FINE = 5.0  # a rounding that is lost in a receiver's noise (m)
@@ -139,9 +138,7 @@ class Fleet:
         """Fill in what follows from the pace."""
         rules, pace, fixed = self._rules, rows["pace"], rows["fix_time"]
         under_way = pace >= rules.stopped_speed
-        rows["active"] = (pace >= _DRAGGING * rules.stopped_speed) | bool(
-            rules.formulas or not rules.all_roles
-        )
+        rows["active"] = (pace >= (dragging := Scale.of(rules, planar).dragging)) | (dragging == 0)
         horizon = self._horizons[np.searchsorted(self._bank.edges[1:-1], pace, side="right")]
         usable = np.maximum(horizon - self._ahead, 0 if self._bank.tubes[0].departure else rules.t_start)
         rows["interval"] = np.nan if planar else reporting_interval(rows)
@@ -167,11 +164,12 @@ class Fleet:
         kept = np.flatnonzero(slots >= 0)
         self.refused += len(slots) - len(kept)
         fixes = Fixes(times[kept], *(rows[name][kept] for name in Fixes._fields[1:]))
-        rows["behaviour"][kept] = self.self_check.observe(slots[kept], fixes, planar)
         if not planar:
             named = self._ego is not None
             mark_echoes(rows, slots, self._kinship, self._own_fix, self._rules.stopped_speed, named)
-        self._check(rows, slots, planar)
+        check_tracks(rows, slots, self._tracks, Scale.of(self._rules, planar), planar)
+        rows["behaviour"][kept] = self.self_check.observe(slots[kept], fixes, planar, rows["doubt"][kept] > 0)
+        self._complete(rows, planar)
         latest = np.arange(len(self._slots))
         latest[new] = -1
         self._pool.put(np.arange(len(latest), len(latest) + len(rows)), rows)
@@ -205,9 +203,8 @@ class Fleet:
                 self._tracks = _grown(self._tracks[0], 2 * slots), _grown(self._tracks[1], 2 * slots)
             self._kinship[new], self._tracks[0][new] = 0, new_tracks(1)[0]
 
-    def _check(self, rows: Records, slots: Ints, planar: bool) -> None:
-        """Hold the reports against their tracks, and complete what depends on their readings."""
-        check_tracks(rows, slots, self._tracks, Scale.of(self._rules, planar), planar)
+    def _complete(self, rows: Records, planar: bool) -> None:
+        """Fill in what depends on the reports' readings and behaviour."""
         rows["voids"] = (rows["doubt"] > 0) | rows["has_rival"] | rows["rough"]
         rows["reach"] = self._reach(rows)
         if len(at := np.flatnonzero(rows["has_rival"])):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from onspec._arrays import Floats, Ints
+from onspec._arrays import Bools, Floats, Ints
 from onspec._kernel import inlined, kernel
 from onspec.maritime.learning.behaviour import LONGEST_SILENCE, Fixes, History, with_room
 from onspec.maritime.learning.coverage import bands_and_scales, is_learned, level_of, unscaled_widths
@@ -41,7 +41,7 @@ _SPARE_WINDOWS = 4  # for reports that arrive later than their fixes
 # A vessel's row 0 is its latest report: the columns of hindsight's tracks, its sets, and the vessel's q.
 # Its other rows are the windows that wait for a verdict: the report that each starts from, but for TIME,
 # which is the window's start (NaN if there is none), and whether it has missed so far.
-_BAND, _AT_CAP, _SCALES = COURSE + 1, COURSE + 2, COURSE + 3
+_BAND, _AT_CAP, _DOUBTED, _SCALES = range(COURSE + 1, COURSE + 5)
 _Q = _MISSED = _SCALES + AXES
 _COLUMNS = _Q + 1
 # The area has a row for stopped vessels and one for those under way, which they would otherwise flatter.
@@ -55,6 +55,14 @@ class _Sets(NamedTuple):
     ahead: float
     epsilon: float
     planar: bool
+
+
+class _Sized(NamedTuple):
+    """For each report."""
+
+    bands: Ints
+    scales: Floats
+    doubted: Bools
 
 
 class _Cells(NamedTuple):
@@ -74,13 +82,15 @@ class SelfCheck(History):
         self._vessels = np.empty((0, 1 + round(self._ahead / STEP) + _SPARE_WINDOWS, _COLUMNS))
         self._area = np.zeros((2, _AREA_COLUMNS))
 
-    def observe(self, slots: Ints, fixes: Fixes, planar: bool) -> Floats:
+    def observe(self, slots: Ints, fixes: Fixes, planar: bool, doubted: Bools | None = None) -> Floats:
+        """A `doubted` report tells nothing of a prediction, so no window that touches one is judged."""
         behaviour = super().observe(slots, fixes, planar)
         if self._checks and len(slots):
             self._vessels = with_room(self._vessels, slots)
             sets = _Sets(self._widths, float(self._ahead), float(self._bank.epsilon or 0.0), planar)
             bands, scales = bands_and_scales(self._bank, fixes.speed, behaviour)
-            _follow(self._vessels, self._area, slots, fixes, bands, scales, sets, behaviour)
+            sized = _Sized(bands, scales, np.zeros(len(slots), bool) if doubted is None else doubted)
+            _follow(self._vessels, self._area, slots, fixes, sized, sets, behaviour)
         return behaviour
 
     def forget(self, slots: Ints) -> None:
@@ -199,25 +209,18 @@ def _copy(source: Floats, target: Floats) -> None:
 
 @kernel
 def _follow(
-    vessels: Floats,
-    area: Floats,
-    slots: Ints,
-    fixes: Fixes,
-    bands: Ints,
-    scales: Floats,
-    sets: _Sets,
-    behaviour: Floats,
+    vessels: Floats, area: Floats, slots: Ints, fixes: Fixes, sized: _Sized, sets: _Sets, behaviour: Floats
 ) -> None:
     """Judge what each report in turn tells, and enter its widening into `behaviour`."""
     count, report, new = round(sets.ahead / STEP) + 2, np.empty(_COLUMNS), np.empty(_COLUMNS)
     cells = _Cells(np.zeros(count, np.float32), np.zeros((count, AXES), np.float32))
     for i in range(len(slots)):
         rows = vessels[slots[i]]
-        report[TIME], report[FIX_TIME], report[_BAND] = fixes.time[i], fixes.fix_time[i], bands[i]
+        report[TIME], report[FIX_TIME], report[_BAND] = fixes.time[i], fixes.fix_time[i], sized.bands[i]
         report[LAT], report[LON] = fixes.lat[i], fixes.lon[i]
         report[SPEED], report[COURSE] = fixes.speed[i], fixes.course[i]
-        gap = report[FIX_TIME] - rows[0, FIX_TIME]
-        if 0 <= gap <= _oldest(rows[0]):
+        gap, report[_DOUBTED] = report[FIX_TIME] - rows[0, FIX_TIME], sized.doubted[i]
+        if 0 <= gap <= _oldest(rows[0]) and not (report[_DOUBTED] or rows[0, _DOUBTED]):
             _take_report(rows, report, area, sets, cells, new)
             report[_Q] = rows[0, _Q]
         else:
@@ -232,5 +235,5 @@ def _follow(
             report[_AT_CAP] = q >= CAP
             area[_group(report), _CAPPED] += report[_AT_CAP]
             for axis in range(AXES):
-                report[_SCALES + axis] = factor * scales[i, axis]
+                report[_SCALES + axis] = factor * sized.scales[i, axis]
             _copy(report, rows[0])

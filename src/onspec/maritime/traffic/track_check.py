@@ -35,13 +35,18 @@ class Scale(NamedTuple):
     metre: float
     second: float
     stopped: float
+    dragging: float  # a slower vessel makes no encounter with another such (m/s)
 
     @classmethod
     def of(cls, rules: Rules, planar: bool) -> "Scale":
         """Local states may be of models, whose rules tell their size."""
+        speeds = (
+            rules.stopped_speed,
+            _DRAGGING * rules.stopped_speed * (rules.all_roles and not rules.formulas),
+        )
         if not planar:
-            return cls(1.0, 1.0, rules.stopped_speed)
-        return cls(rules.v_max * rules.t_end / 600, rules.t_end / 60, rules.stopped_speed)
+            return cls(1.0, 1.0, *speeds)
+        return cls(rules.v_max * rules.t_end / 600, rules.t_end / 60, *speeds)
 
 
 # What noise explains. Lengths and times are those at sea.
@@ -50,6 +55,9 @@ _TIMING = 2.5  # the error of the time of a fix (s)
 _SHARE = 0.1  # of the distance run
 _CREEP = 0.15  # the error of a low speed (m/s)
 _UNSEEN = 0.02  # the acceleration of a manoeuvre that falls between two reports (m/s²)
+
+_DRAGGING = 0.7  # of the stopped speed; the receivers of moored ships seldom report more
+_BLIP = 12.0  # if reports come so often, a vessel at rest must drag in two of them (s)
 
 _MARKS, _MARKS_APART = 12, 10.0  # the places of a track that are kept (s)
 _SHORTEST_LEG, _LONG_LEG = 15.0, 120.0  # s
@@ -270,6 +278,8 @@ def check_tracks(rows: NDArray[np.void], slots: Ints, tracks: Tracks, scale: Sca
         else:
             leap, was_frozen = _step(track, row, scale, planar), track.frozen
             track.frozen = _is_frozen(track, row, scale)
+            if gap <= _BLIP * scale.second and track.speed < scale.dragging and row.speed < scale.stopped:
+                row.active = False
             if (
                 was_frozen
                 and abs(track.now.place - marks[(track.marked - 1) % _MARKS].place) > _STILL * scale.metre
