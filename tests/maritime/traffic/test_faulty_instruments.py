@@ -84,6 +84,13 @@ def test_a_vessel_in_doubt_is_not_clear_until_her_reports_agree_again():
     assert statuses(followed(400, BOAT, wrong_at_first(400))[0])[3] == "clear"
 
 
+@pytest.mark.parametrize(("times", "starts"), [((100,), []), ((100, 102), [102])])
+def test_one_blip_of_a_moored_ships_speed_opens_no_encounter(times, starts):
+    moored = heard(replace(BOAT, speed=0), 200, lambda time: {"speed": 0.4 * (time in times)})
+    _, events = followed(200, moored, Ship(2, 0, 40, speed=0))
+    assert [event["time"] for event in events if event["event"] == "start"] == starts
+
+
 def test_one_bad_fix_raises_no_doubt():
     off = replace(CROSSING, north=3300)
     _, events = followed(300, BOAT, heard(CROSSING, 300, lambda time: place(off, time) if time == 60 else {}))
@@ -119,6 +126,15 @@ def test_a_target_is_overdue_by_her_class_and_is_still_assessed(sender, every, s
     assert only(events, "stale")["time"] == stale_at
     assert f"due every {every} s" in only(events, "stale")["reason"]
     assert only(events, "start")["time"] > 60
+
+
+@pytest.mark.parametrize(("own", "event"), [(1, "stale"), (2, "own_lost")])
+def test_a_ship_in_a_table_is_overdue_by_her_own_gaps(own, event):
+    ships = Ship(1), replace(CROSSING, heard=((0, 60),))
+    _, events = followed(
+        240, *(heard(ship, 240, lambda _: {"sender": Sender.UNKNOWN}) for ship in ships), own=own
+    )
+    assert only(events, event)["time"] == 160
 
 
 @pytest.mark.parametrize(("course", "named"), [(180, ["4"]), (0, [])])

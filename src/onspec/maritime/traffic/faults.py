@@ -1,5 +1,7 @@
 """Conditions under which the monitor cannot see everything, each told when it begins and when it ends."""
 
+from typing import Any
+
 import numpy as np
 
 from onspec._arrays import Bools, Floats, Ints
@@ -81,6 +83,15 @@ def _hear_ais(ais: Floats, time: float) -> float:
     return time + min(max(_AIS_GAPS * float(ais[1]), _AIS_LEAST), _AIS_MOST)
 
 
+@inlined
+def _own_deadline(report: Any) -> float:
+    """An own ship that is known only as others hear her is lost as soon as a target would be overdue."""
+    if report.doubt == Doubt.FROZEN:
+        return -np.inf
+    is_due_sooner = not report.own and report.overdue_at < report.stale_at
+    return float(report.overdue_at if is_due_sooner else report.lost_at)
+
+
 @kernel
 def _lapses(
     moments: Moments, has_own: bool, patience: float, deadlines: Floats, missed: Bools, ais: Floats
@@ -95,8 +106,7 @@ def _lapses(
             report = moments.pool[moments.row[moment]]
             deadlines[_FEED] = time + patience
             if has_own and report["ego"] and moments.slot[moment] >= 0:
-                frozen = report["doubt"] == Doubt.FROZEN
-                deadlines[_OWN], judged[_OWN] = -np.inf if frozen else report["lost_at"], True
+                deadlines[_OWN], judged[_OWN] = _own_deadline(report), True
             if report["by_ais"] and report["heard"] and not report["echo"]:
                 deadlines[_AIS], judged[_AIS] = _hear_ais(ais, time), True
             elif has_own and report["own"]:

@@ -11,6 +11,7 @@ _AT_ANCHOR, _MOORED = 1, 5
 _MISSED = 5  # reports in a row are common enough on the air
 _SHORTEST_WAIT = 30.0  # s
 _BEYOND_GAP = 2.5  # times the longest recent gap: a weak signal or a thinned feed loses more reports
+_THINNED_WAIT, _THINNED_GAPS = 90.0, 3.5  # for a table, whose gaps are all there is to go by (s; times one)
 
 
 def is_by_ais(senders: NDArray[np.int8]) -> Bools:
@@ -36,6 +37,8 @@ def reporting_interval(rows: NDArray[np.void]) -> Floats:
 
 
 def overdue_after(rows: NDArray[np.void]) -> Floats:
-    """Seconds of silence. NaN where the class does not tell, or one report is all there is to go by."""
+    """Seconds of silence. NaN for the own ship's receiver, or where one report is all there is to go by."""
     by_class = np.maximum(_MISSED * rows["interval"], _SHORTEST_WAIT)
+    classless = np.isnan(by_class) & (rows["sender"] == Sender.UNKNOWN) & ~rows["own"]
+    by_class[classless] = np.maximum(_THINNED_GAPS * rows["gap"][classless], _THINNED_WAIT)
     return np.where(rows["gap"] > 0, np.maximum(by_class, _BEYOND_GAP * rows["gap"]), np.nan)

@@ -97,7 +97,8 @@ def why_stale(report: np.void, time: float) -> str | None:
     """Only for a vessel that is overdue while her tube still lasts."""
     if not report["overdue_at"] < time <= report["stale_at"]:
         return None
-    return f"no report for {time - report['fix_time']:.0f} s, and one is due every {report['interval']:.0f} s"
+    interval = report["gap"] if math.isnan(report["interval"]) else report["interval"]
+    return f"no report for {time - report['fix_time']:.0f} s, and one is due every {interval:.0f} s"
 
 
 @inlined
