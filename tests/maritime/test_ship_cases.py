@@ -2,7 +2,7 @@
 
 import pytest
 from ship_cases import case, replayed, run, told, watched
-from ships import START, Ship, ais_table, timed_lines
+from ships import START, Ship, ais_table, position, rmc, sentence, timed_lines
 
 both = pytest.mark.parametrize("command", ["replay", "watch"])
 
@@ -276,3 +276,17 @@ def test_a_log_and_a_table_with_the_same_stamps_have_the_same_times(tmp_path):
     starts = {found["start"] for file in (log, table) for found in replayed(file)["encounters"]}
     starts |= {event["start"] for event in watched(log) if event["event"] == "start"}
     assert starts == {"2024-03-15T09:00:00Z"}
+
+
+@both
+def test_a_date_that_is_corrected_after_the_clock_has_started_is_no_silence(command, tmp_path):
+    own, ship, lines = Ship(0), Ship(211000002, 3000, 3000, 270), []
+    for at in range(0, 300, 2):
+        lines.append(rmc(START + at - 1024 * 7 * 86400, **own.report(at)))
+        lines += [position(ship.mmsi, **ship.report(at))] * (at % 10 == 0)
+        lines += [sentence(f"GPZDA,10{at // 60:02}{at % 60:02},15,03,2024,,")] * (at >= 60)
+    (tmp_path / "log.nmea").write_text("\n".join(lines))
+    encounters, notices = told(command, tmp_path / "log.nmea")
+    assert assert_we_give_way(encounters, "10:02:40")["start"].startswith("2024-03-15")
+    live_only = {"clock_step", "clock_lost", "clock_back"} if command == "watch" else set()
+    assert set(events(notices)) - live_only == {"clock_offset"}

@@ -31,7 +31,7 @@ _NOTICES = {
     "feed_lost": "Nothing was monitored while the data was silent",
     "stale": "A target within reach was stale, not clear, since a report was overdue",
     "unknown": "A target within reach was unknown, not clear, since its speed or the own ship's was missing",
-    "clock_step": "The clock stepped back, and monitoring started afresh",
+    "clock_step": "The clock stepped, and monitoring started afresh",
     "ais_lost": "No AIS position came, though the own position did",
     "own_doubted": "The own ship's instruments were in doubt",
     "doubted": "A vessel's reports were in doubt, so she was not clear and had no guarantee",

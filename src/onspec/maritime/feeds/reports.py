@@ -16,6 +16,7 @@ from onspec._arrays import Bools, Floats, Ints
 
 KNOT = 1852 / 3600
 NO_STATUS = 15  # the navigational status "undefined"
+ROLLOVER = 1024 * 7 * 86400.0  # after which the week number of GPS starts again (s)
 # A word of each status, in the order of their numbers.
 _STATUS_WORDS = "engine|motor anchor notundercommand restricted constrained moored aground fishing sail"
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from onspec._arrays import Bools, Floats, Ints
-from onspec.maritime.feeds.reports import Reports
+from onspec.maritime.feeds.reports import ROLLOVER, Reports
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.monitor import EncounterMonitor
 from onspec.maritime.rules.rules import Rules
@@ -31,6 +31,12 @@ _REPORTS_AT_ONCE = 4096
 _LOOKS_AT_ONCE = 1 << 15
 
 _MOST_BEHIND = 30.0  # a report further behind the clock means that the clock has stepped back (s)
+_ROLLOVER_SLACK = 3600.0  # s
+
+
+def _is_new_date(leaps: Floats | float) -> Bools | bool:
+    """Whether each leap of the clock is no silence, but the correction of a date that had rolled over."""
+    return (leaps > _ROLLOVER_SLACK) & ((leaps + _ROLLOVER_SLACK) % ROLLOVER < 2 * _ROLLOVER_SLACK)
 
 
 class TrafficMonitor:
@@ -115,14 +121,17 @@ class TrafficMonitor:
         rows, self._planar = self._fleet.describe(reports), self._planar or reports.planar
         while start < len(rows):
             first = float(reports.time[start])
-            if first < self._clock.now - self._slack:
+            leap = first - self._clock.now
+            if leap < -self._slack or (self._clock.started and _is_new_date(leap)):
                 events += self._start_afresh(first)
             if not self._view.undecided_for(rows[start : start + 1]):
                 events += self.advance(first) + self._open.close("dropped", self._clock.now)
                 self._view.own = "own"
             stamps = reports.time[start : start + _REPORTS_AT_ONCE]
             times = np.maximum.accumulate(np.maximum(stamps, self._clock.now))
-            count = int((stamps < times - self._slack).argmax()) or len(stamps)
+            stepped = stamps < times - self._slack
+            stepped[1:] |= _is_new_date(times[1:] - times[:-1])
+            count = int(stepped.argmax()) or len(stamps)
             count = self._view.undecided_for(rows[start : start + count])
             events += self._run(rows[start : start + count], times[:count], float(times[count - 1]))
             start += count
@@ -268,7 +277,7 @@ class TrafficMonitor:
         return fresh & self._view.has_own
 
     def _start_afresh(self, time: float) -> list[Event]:
-        """The clock has stepped back, so no age can be trusted."""
+        """The clock has stepped, so no age can be trusted."""
         events = [*self._open.close("lost", self._clock.now, LOST)]
         events += [Event("clock_step", time, self.ego)] * self._tells_notices
         self._forget_all()

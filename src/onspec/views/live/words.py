@@ -47,7 +47,7 @@ _EVENTS = {
     "distress": "DISTRESS BEACON",
     "ais_lost": "No AIS position is coming: the receiver may have failed",
     "ais_back": "AIS targets are heard again",
-    "clock_step": "The clock stepped back: monitoring starts afresh",
+    "clock_step": "The clock stepped: monitoring starts afresh",
     "overflow_over": "There is room for every target again",
     "link_back": "Data is arriving again",
     "feed_back": "Positions are reported again",

@@ -104,8 +104,12 @@ class LineDecoder:
 
     def take(self) -> Rows:
         """The rows decoded since the last call."""
-        rows, self._rows = self._rows, []
-        return np.array(rows, ROW)
+        rows, self._rows = np.array(self._rows, ROW), []
+        if self._sorts and self.timekeeper.rolled_over:
+            before, behind = self.timekeeper.rolled_over
+            for name in "time", "fix_time":
+                rows[name][rows[name] < before] += behind
+        return rows
 
     def _line(self, line: str, received: float) -> None:
         if len(line) > LONGEST_LINE:

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from onspec.files.stamps import DAY
 from onspec.maritime.feeds.readers.clock import TOLERANCE, VOTES, FeedClock
 from onspec.maritime.feeds.readers.notices import Notices
-from onspec.maritime.feeds.reports import remember
+from onspec.maritime.feeds.reports import ROLLOVER, remember
 
 # What a stamp is worth, the best first: the date of a valid fix, any other date, a time of day, and the
 # time of a receiver that has no fix.
 FIXED, STATED, UNDATED, VOID = range(4)
 
-_ROLLOVER = 1024 * 7 * DAY  # after which the week number of GPS starts again
 _MEMORY = 600.0  # for so long a silent source still speaks for the time (s)
 _MOST_SOURCES = 32
 
@@ -39,6 +38,7 @@ class Timekeeper:
         self.has_time = False  # from better than a receiver without a fix
         self.has_date = False
         self.doubts_latest = False
+        self.rolled_over: tuple[float, float] | None = None  # times before this one were so far behind (s)
         self._steady = 0  # stamps since the time last stepped
         self._clock, self._notices = clock, notices
         self._pieces: dict[tuple[str, int], _Timepiece] = {}
@@ -105,9 +105,9 @@ class Timekeeper:
     def _rolled_over(self, piece: _Timepiece, stamp: float) -> bool:
         """Of two dates a multiple of 1024 weeks apart the later is right, unless it is said only once."""
         ahead = stamp - self.now
-        if not abs(ahead) > DAY or abs(math.remainder(ahead, _ROLLOVER)) > _MEMORY:
+        if not abs(ahead) > DAY or abs(math.remainder(ahead, ROLLOVER)) > _MEMORY:
             return False
-        ahead = round(ahead / _ROLLOVER) * _ROLLOVER
+        ahead = round(ahead / ROLLOVER) * ROLLOVER
         if piece.heard == self.now and (ahead > 0 or self._steady < VOTES) and not piece.offset:
             return False  # a source against itself: the clock's votes decide
         if ahead < 0:
@@ -118,6 +118,7 @@ class Timekeeper:
         else:
             piece.offset = 0.0
             self._clock.restate(self.now, ahead)
+            self.rolled_over = self.now + DAY, ahead
             for other in self._pieces.values():
                 if other is not piece and other.rank < UNDATED and abs(other.heard - self.now) <= _MEMORY:
                     self._set_offset(other, other.offset + ahead)
