@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from seas import monitored
 from ship_cases import case, replayed, told
-from ships import Ship
+from ships import START, Ship, ais, ais_table, position, rmc
 
 from onspec.maritime import Rules, replay
 
@@ -103,6 +103,28 @@ def test_a_power_driven_ship_gives_way_to_one_that_is_fishing():
 def test_the_own_ship_can_say_that_she_is_under_sail(command):
     assert duties(told(command, "a-control")[0]) == [("crossing", "ego")]
     assert duties(told(command, "a-control", "--under-sail")[0]) == [("crossing_stand_on", "other")]
+
+
+@pytest.mark.parametrize(
+    ("ship_type", "message", "gives_way"),
+    [(36, 18, "both"), (30, 18, "both"), (37, 18, "other"), (36, 1, "other")],
+)
+def test_nobody_stands_on_for_a_yacht_or_a_fishing_boat_that_states_no_status(
+    ship_type, message, gives_way, tmp_path
+):
+    own, boat, lines = Ship(0), Ship(211000002, -1500, 1500, 90), []
+    for at in range(0, 100, 10):
+        lines += [rmc(START + at, **own.report(at)), position(boat.mmsi, **boat.report(at), message=message)]
+        lines += ais([(24, 6), (0, 2), (boat.mmsi, 30), (1, 2), (ship_type, 8), (0, 120)]) * (at == 30)
+    (tmp_path / "log.nmea").write_text("\n".join(lines))
+    assert [found["gives_way"] for found in replay(tmp_path / "log.nmea").encounters] == [gives_way]
+
+
+def test_a_tables_ship_type_counts_where_it_gives_no_status(tmp_path):
+    head, *rows = ais_table([Ship(int(OWN)), Ship(211000002, -1500, 1500, 90)], 60).splitlines()
+    rows = [f"{row},{'Cargo' if row.startswith(OWN) else 'Sailing'}" for row in rows]
+    (tmp_path / "log.csv").write_text("\n".join([f"{head},ship_type", *rows]))
+    assert duties(replay(tmp_path / "log.csv", own=int(OWN)).encounters) == [("crossing", "both")]
 
 
 def test_under_sail_with_no_own_ship_is_warned_of():

@@ -3,6 +3,8 @@
 import re
 from functools import lru_cache
 
+from onspec.maritime.rules.duties import MAY_BE_PRIVILEGED, NO_STATUS
+
 # Each type's numbers in AIS, and the words that archives use for them.
 _TYPES = {
     "cargo": (range(70, 80), "cargo|container|bulk"),
@@ -28,3 +30,8 @@ def ship_type(said: int | str) -> str | None:
     if re.search("undefined|unknown|available|reserved|^(n/?a|nan|null|none)$", text):
         return None
     return next((name for name, (_, words) in _TYPES.items() if re.search(words, text)), None)
+
+
+def status_by_type(its_type: str | None) -> int:
+    """What stands for the navigational status of a vessel that states none."""
+    return MAY_BE_PRIVILEGED if its_type in ("fishing", "sailing") else NO_STATUS

@@ -26,6 +26,7 @@ DOUBT = math.radians(5)
 
 # AIS navigation status.
 _NOT_UNDER_COMMAND, _RESTRICTED, _DEEP_DRAUGHT, _FISHING, SAILING, NO_STATUS = 2, 3, 4, 7, 8, 15
+MAY_BE_PRIVILEGED = 13  # reserved in AIS: here she states none, and her type is fishing or sailing
 PRIVILEGED = (
     _NOT_UNDER_COMMAND,
     _RESTRICTED,
@@ -195,7 +196,8 @@ def decide(grounds: np.void, one_sided: bool) -> int:
     burdened, privileged = grounds["ego_status"], grounds["status"]
     burdened, privileged = (burdened, privileged) if who == EGO else (privileged, burdened)
     # Rule 18 (d) spares a ship of deep draught, and one that states no status may well be sailing too.
-    plain = burdened != _DEEP_DRAUGHT and (privileged != SAILING or is_stated(burdened))
+    spared = burdened in (_DEEP_DRAUGHT, MAY_BE_PRIVILEGED)
+    plain = not spared and (privileged != SAILING or is_stated(burdened))
     astern, rear = abs(grounds["astern"]), EGO if grounds["astern"] > 0 else OTHER
     if astern > NEARLY or (astern and who != rear):
         plain = astern == WELL or (plain and who == rear)

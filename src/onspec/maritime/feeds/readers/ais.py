@@ -18,7 +18,7 @@ from onspec.maritime.feeds.readers.rows import (
     is_vessel,
 )
 from onspec.maritime.feeds.reports import KNOT, NO_STATUS, Ignore, Ledger, Sender, Skip, remember
-from onspec.maritime.feeds.ship_types import ship_type
+from onspec.maritime.feeds.ship_types import ship_type, status_by_type
 
 ARMOUR = re.compile(r"[0-W`-w]{1,1000}")
 _MOST_OPEN_MESSAGES = 256
@@ -109,7 +109,10 @@ class Messages:
         radius = self._radius(bits, layout, mmsi) if layout in _HULL or layout == "inland" else 0.0
         marks = _REPEAT_MARKS[header >> 34 & 3] | (0 if is_vessel(mmsi) else STATION)
         if message in _MOTION:
-            return _position(bits, message, mmsi, radius, header & 15, marks)
+            status = header & 15 if message < 18 else NO_STATUS
+            if status == NO_STATUS:
+                status = status_by_type(self._ledger.types.get(mmsi))
+            return _position(bits, message, mmsi, radius, status, marks)
         return _long_range(bits, mmsi, marks) if message == 27 else Row(HULL, mmsi, radius=radius)
 
     def _radius(self, bits: bit_vector, layout: int | str, mmsi: int) -> float:
@@ -151,7 +154,7 @@ def _position(bits: bit_vector, message: int, mmsi: int, radius: float, status: 
         radius,
         second if second < 60 else math.nan,
         _CLASS_A if message < 18 else _CLASS_B,
-        status if message < 18 else NO_STATUS,
+        status,
         marks | UNSOUND if second > 60 else marks,  # manual input, dead reckoning, or positioning inoperative
     )
 

@@ -23,7 +23,7 @@ from onspec.maritime.feeds.readers.rows import (
     make_rows,
 )
 from onspec.maritime.feeds.reports import KNOT, NO_STATUS, Ignore, Ledger, Skip, status_in, vessel_id
-from onspec.maritime.feeds.ship_types import ship_type
+from onspec.maritime.feeds.ship_types import ship_type, status_by_type
 
 _FULL_TIMES = "base_date_time date_time_utc timestamp_utc time_utc date_time timestamp msgtime"
 # The names of each role's column, the best first.
@@ -150,6 +150,11 @@ class _TrafficColumns:
         self._ledger.names |= self._latest(table, "name", vessel, usable)
         said = self._latest(table, "type", vessel, usable)
         self._ledger.types |= {one: known for one, text in said.items() if (known := ship_type(text))}
+        status = self._statuses(table).copy()
+        if said and len(unstated := np.flatnonzero(usable & (status == NO_STATUS))):
+            ids, which = np.unique(vessel[unstated], return_inverse=True)
+            by_type = [status_by_type(self._ledger.types.get(int(one))) for one in ids]
+            status[unstated] = np.array(by_type)[which]
         columns = {
             "time": time,
             "vessel": vessel,
@@ -159,7 +164,7 @@ class _TrafficColumns:
             "course": self._courses(table),
             "heading": from_compass(np.where((heading >= 0) & (heading < 360), heading, np.nan)),
             "radius": self._radii(table),
-            "status": self._statuses(table),
+            "status": status,
             "marks": STATION * (self._has_mmsi & ~is_vessel(vessel)),
         }
         for name in table.bad_cells:
