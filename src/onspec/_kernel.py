@@ -1,19 +1,13 @@
 """How kernels are compiled, cached and spread over threads."""
 
-import logging
 import os
-import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from functools import cache, partial
-from pathlib import Path
-from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.runtime import rtsys
 
+from onspec._kernel_cache import KernelCache
 from onspec._uncompiled import allowance, run_uncompiled, unfolded
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -21,20 +15,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Only fused multiply-add: the other fast-math flags assume away infinities, NaN or the order of sums.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _NO_PROGRAM = slice(0)
-_modules_with_kernels: set[str] = set()
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and cache on disk."""
-    _modules_with_kernels.add(function.__module__)
     compiled = numba.njit(**_OPTIONS)(function)
-    # With no writable folder at all, each process compiles for itself.
-    with suppress(RuntimeError, AttributeError):
-        compiled.enable_caching()
-        # Numba watches only the kernel's own file, and would keep running an outdated callee.
-        compiled._cache._cache_file._source_stamp = _stamps(function.__module__)
-        if hasattr(compiled._cache, "_load_overload"):
-            compiled._cache.load_overload = partial(_load, compiled._cache)
+    compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 
@@ -54,7 +40,9 @@ def kernel_unless_small(
 
             def choose(*folded: object) -> Any:
                 arguments = unfolded(function, folded)
-                if not _is_cached(compiled) and allowance.grants(seconds(*arguments), arguments, program):
+                signature = tuple(map(compiled.typeof_pyval, folded))
+                is_cached = compiled._cache.holds(signature, compiled.targetctx)
+                if not is_cached and allowance.grants(seconds(*arguments), arguments, program):
                     return lambda *_: run_uncompiled(function, *arguments)
                 return compile_for(*folded)
 
@@ -64,44 +52,9 @@ def kernel_unless_small(
     return decorate
 
 
-def _is_cached(compiled: Any) -> bool:
-    with suppress(Exception):
-        return bool(compiled._cache._cache_file._load_index())
-    return False
-
-
 def inlined(function: Function) -> Function:
     """A small helper of kernels, compiled into its callers so that their loops can be vectorised."""
-    _modules_with_kernels.add(function.__module__)
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
-
-
-def _load(store: Any, signature: object, context: object) -> Any:
-    """As Numba's, but without first importing its whole compiler, which outlasts a short command."""
-    rtsys.initialize(context)
-    with store._guard_against_spurious_io_errors():
-        if (loaded := store._load_overload(signature, context)) is not None:
-            return loaded
-    _announce_compiling()
-    return None
-
-
-@cache
-def _announce_compiling() -> None:
-    logging.getLogger("onspec").info("Compiling kernels. Later runs will find them ready.")
-
-
-@cache
-def _stamps(name: str) -> frozenset[tuple[str, float, int]]:
-    """Name, time and size of a module's source and of the kernel modules that it draws on."""
-    module = sys.modules[name]
-    status = Path(str(module.__file__)).stat()
-    used = {
-        value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", "")
-        for value in vars(module).values()
-    }
-    others = map(_stamps, (used & _modules_with_kernels) - {name})
-    return frozenset({(name, status.st_mtime, status.st_size)}).union(*others)
 
 
 def cores() -> int:
