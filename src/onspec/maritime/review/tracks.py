@@ -14,13 +14,14 @@ from numpy.typing import NDArray
 
 from onspec._arrays import Bools, Floats, Ints
 from onspec._kernel import kernel
-from onspec.maritime.feeds.reports import Reports
+from onspec.maritime.feeds.reports import Reports, Sender
 from onspec.maritime.learning.hindsight import FIX_TIME, Leg, along, leg_of
 
 LONGEST_GAP = 600.0  # across a longer silence nothing is known (s)
 _AGILITY = 0.03  # 1/s
 _BRIEF = 30.0  # s from the nearer report
 _NOISE, _STAMP_NOISE = 10.0, 1.0  # of a fix (m), and of its time (s)
+_ROUGH_NOISE = 200.0  # of a radar's, or one that was not measured (m)
 _LEAST_SPEED = 0.1  # m/s
 _SPEED_NOISE = 0.005  # the error of a reported velocity, in m/s for each metre of the noise of a fix
 
@@ -74,7 +75,8 @@ class Tracks:
             (np.diff(r.fix_time[order], append=np.inf) != 0) | (np.diff(r.vessel[order], append=0) != 0)
         ]
         fixes = np.column_stack([c[order] for c in (r.time, r.fix_time, r.lat, r.lon, r.speed, r.course)])
-        noise = _NOISE * (not r.planar) + r.resolution[order] * math.sqrt(0.5)
+        rough = (r.unsound | (r.sender == Sender.RADAR))[order]
+        noise = np.where(rough, _ROUGH_NOISE, _NOISE) * (not r.planar) + r.resolution[order] * math.sqrt(0.5)
         return cls(r.vessel[order], fixes, noise, r.radius[order], r.status[order], r.own[order], r.planar)
 
     def rows(self, vessel: int) -> slice:

@@ -69,6 +69,7 @@ def how_they_passed(closest: ClosestApproach, ego: Movement, other: Movement) ->
     seen = (ego.place - other.place) * np.exp(-1j * np.angle(other.velocity))
     crossed = seen.real[1:][(seen.imag[1:] * seen.imag[:-1] < 0) & (seen.real[1:] > 0)]
     bow = f"crossed {_distance(crossed[-1])} ahead of the other, and " if len(crossed) else ""
-    bounds = f"{closest.lower:,.0f} to {closest.upper:,.0f} m"
-    how = "was still closing when the reports end," if closest.unfinished else "passed"
-    return f"{bow}{how} {_distance(closest.distance)} off ({bounds}) at {_minute(closest.time)}"
+    off, when = f"{_distance(closest.distance)} off", _minute(closest.time)
+    if closest.unfinished:
+        return f"{bow}was {off} and still closing at {when}, when the reports end"
+    return f"{bow}passed {off} ({closest.lower:,.0f} to {closest.upper:,.0f} m) at {when}"
