@@ -126,7 +126,7 @@ class OpenEncounters:
         approach = looks.approach(rows)
         for name in ("range", "cpa", "tcpa"):
             seen[name][:, 0], seen[name][:, 1] = getattr(approach, name)
-        seen["asked"], seen["remoteness"] = gravity(looks, rows, approach)
+        seen["asked"] = gravity(looks, rows, approach)[0]
         seen["levels"] = np.nan
         if situations is not None:
             for name, _ in GROUNDS:

@@ -31,7 +31,6 @@ ENCOUNTER = np.dtype(
         ("possible", np.int64),  # one bit a kind
         ("levels", float, 3),  # when each was first reached, or NaN
         ("asked_at", float, 3),  # when the formula of each, or of a higher one, last held
-        ("remoteness", float),  # the least so far; see `levels.gravity`
         *((name, float) for name in ("latest_range", "latest_bearing")),  # at the latest look (m, rad)
         *((name, float, 2) for name in ("latest_cpa", "latest_tcpa")),  # lower and upper bound
         ("alerts", np.int32),  # how often it has had to sound

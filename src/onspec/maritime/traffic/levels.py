@@ -109,7 +109,6 @@ def follow_level(record: np.void, seen: np.void, hysteresis: float, t_end: float
         record["alerts"] += 1
         record["returns"] += now <= record["level"]
     record["level_now"], record["level"] = now, max(record["level"], now)
-    record["remoteness"] = min(record["remoteness"], seen["remoteness"])
     record["latest_range"], record["latest_bearing"] = seen["latest_range"], seen["latest_bearing"]
     for end in range(2):
         record["latest_cpa"][end], record["latest_tcpa"][end] = seen["cpa"][end], seen["tcpa"][end]
