@@ -65,7 +65,9 @@ class Hearing:
         broken = [duty for _, most, duty in results if most < 0]
         duty = broken[0] if broken else min(results, key=lambda result: result[0])[2]
         sentence = f"She {self._told(duty.evidence if broken or duty.evidence != 'danger' else 'action')}."
-        if status == "undecided":
+        if status == "satisfied" and "give_way" in self.roles.certain and sentence.startswith("She held"):
+            sentence += " The meeting asked no more of her."
+        elif status == "undecided":
             certain = duty.applies in self.roles.certain
             sentence += (
                 " The reports do not settle it." if certain else " It is not plain that this duty was hers."
