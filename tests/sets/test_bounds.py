@@ -4,9 +4,13 @@ from scipy.optimize import minimize
 
 from onspec import norm, signal
 from onspec.reach import Tube
-from onspec.sets.angles import wave_ranges
+from onspec.sets.angles import wave_range
 
 PARTITIONS = ([[0, 1]], [[0, 1, 2, 3]], [[0, 2], [1, 3]], [[0, 1], [2], [3, 4]])
+
+
+def wave_ranges(lows, highs):
+    return np.transpose([wave_range(low, high) for low, high in zip(lows, highs, strict=True)])
 
 
 def tube_of(center, factor, blocks=None):

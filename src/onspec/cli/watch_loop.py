@@ -135,6 +135,7 @@ class Loop:
         while not (self._out.drain(_FAREWELL) or stopped()):
             pass
         lost = self._out.abandon() - self._dropped
+        lost = 0 if self._table else lost  # a frame that a terminal misses is no loss
         if isinstance(failure := self._out.failure, BrokenPipeError):
             raise failure
         if failure:
@@ -149,6 +150,7 @@ class Loop:
         if lost:
             self._say(f"Standard output was not being read, so its last {lost:,} lines are lost.")
         self._err.drain(_FAREWELL)
+        self._err.abandon()
         if lost:
             raise typer.Exit(BAD_INPUT)
 

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from onspec._arrays import Floats
-from onspec._kernel import inlined, kernel
+from onspec._kernel import inlined
 
 _QUARTER_TURN = math.pi / 2
 _TURNS_PER_RADIAN = 1 / math.tau
@@ -32,13 +31,4 @@ def wave_range(low: float, high: float) -> tuple[float, float]:
     known = high - low < math.tau
     least = min(at_low, at_high) if known & (next_trough > high) else -_QUARTER_TURN
     greatest = max(at_low, at_high) if known & (next_peak > high) else _QUARTER_TURN
-    return least, greatest
-
-
-@kernel
-def wave_ranges(low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """`wave_range` of each pair in two vectors."""
-    least, greatest = np.empty(len(low)), np.empty(len(low))
-    for i in range(len(low)):
-        least[i], greatest[i] = wave_range(low[i], high[i])
     return least, greatest

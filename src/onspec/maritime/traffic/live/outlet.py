@@ -1,9 +1,12 @@
 """Output that cannot hold up the monitor, however slowly it is read."""
 
+import os
 import select
 import threading
 import time
 from collections import deque
+from contextlib import suppress
+from pathlib import Path
 from typing import TextIO
 
 # A pipe takes this many bytes whole or not at all, so a reader that stalls is left with whole lines.
@@ -36,6 +39,10 @@ class Outlet:
         with self._change:
             self.dropped += len(self._waiting)
             self._waiting.clear()
+            if self._busy:
+                # Or a library that writes at exit, as colorama does, would wait for the same reader.
+                with suppress(OSError, ValueError), Path(os.devnull).open("wb") as nowhere:
+                    os.dup2(nowhere.fileno(), self._stream.fileno())
             return self.dropped + self._busy
 
     def _run(self) -> None:
