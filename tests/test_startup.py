@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import pytest
+from fleets import fleet, write_table
 
 from onspec.cli.app import COMMANDS
 
@@ -43,3 +44,11 @@ def test_a_warm_check_imports_only_what_a_trace_needs(check):
     assert "scipy.linalg" not in modules
     # Numba looks at the version of SciPy, and Typer converts flags with pydantic.
     assert modules & HEAVY <= {"numpy", "numba", "polars", "lark", "scipy", "pydantic"}
+
+
+def test_a_warm_replay_imports_no_linear_algebra_and_no_progress_bar(tmp_path):
+    replay = "replay", write_table(tmp_path / "ships.csv", fleet(8, spread=1e3)), "--json"
+    run(*replay)
+    text, modules = run(*replay)
+    assert '"closest_approach": {' in text
+    assert not modules & {"scipy.linalg", "rich", "matplotlib", "onspec.reach.forecast"}

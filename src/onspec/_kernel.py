@@ -19,7 +19,7 @@ _NO_PROGRAM = slice(0)
 
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and cache on disk."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(_nrt=True, **_OPTIONS)(function)
     compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
@@ -53,8 +53,29 @@ def kernel_unless_small(
 
 
 def inlined(function: Function) -> Function:
-    """A small helper of kernels, compiled into its callers so that their loops can be vectorised."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    """A small helper of kernels, compiled into its callers so that their loops can be vectorised.
+
+    It counts no references to arrays, which would cost more than its work. So it may neither make an array
+    nor return one.
+    """
+    return cast(Function, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))
+
+
+@inlined
+def first_between(values: Any, low: int, high: int, value: float) -> int:
+    """The first index in low..high at which sorted values are not below a value.
+
+    A kernel that used np.searchsorted would have Numba import SciPy's linear algebra each time it is loaded.
+    """
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if values[middle] < value else (low, middle)
+    return low
+
+
+@inlined
+def first_from(values: Any, value: float) -> int:
+    return first_between(values, 0, len(values), value)
 
 
 def cores() -> int:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
+from importlib import import_module
 from typing import Any, TypeVar
 
 from onspec._source import fingerprint
@@ -25,20 +26,23 @@ _DIED = "A worker process died: its work crashed, or it ran out of memory."
 
 
 @contextmanager
-def open_executor(scheduler: str | None = None) -> Iterator[Executor]:
-    """One process a core, or the Dask cluster at this address."""
-    with _local_processes() if scheduler is None else _cluster(scheduler) as executor:
+def open_executor(scheduler: str | None = None, needs: str = "onspec") -> Iterator[Executor]:
+    """One process a core, or the Dask cluster at this address.
+
+    Local workers import the module that the work `needs` at once, while the caller is still preparing it.
+    """
+    with _local_processes(needs) if scheduler is None else _cluster(scheduler) as executor:
         yield executor
 
 
 @contextmanager
-def _local_processes() -> Iterator[Executor]:
+def _local_processes(needs: str) -> Iterator[Executor]:
     # Unlike the standard pool, loky neither forks a threaded process nor runs the user's script again.
     import loky
 
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     executor = loky.ProcessPoolExecutor(
-        loky.cpu_count(), env=one_thread, initializer=_end_with, initargs=(os.getpid(),)
+        loky.cpu_count(), env=one_thread, initializer=_begin, initargs=(os.getpid(), needs)
     )
     try:
         with _ctrl_c_held_back():
@@ -61,6 +65,11 @@ def _ctrl_c_held_back() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
+
+
+def _begin(parent: int, needs: str) -> None:
+    _end_with(parent)
+    import_module(needs)
 
 
 def _end_with(parent: int) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 from onspec._characters import printable
 
 _UNLIMITED_WIDTH = 1000
+_PLAIN = frozenset({str, int, bool, type(None)})
 
 
 def say(text: str = "") -> None:
@@ -21,14 +22,16 @@ def warn(text: str) -> None:
 
 
 def _strict(value: Any) -> Any:
-    if hasattr(value, "tolist"):
+    if (kind := type(value)) in _PLAIN:
+        return value
+    if kind is not float and hasattr(value, "tolist"):
         value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None if math.isnan(value) else str(value)
     if isinstance(value, list | tuple):
         return [_strict(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
+    if isinstance(value, Mapping):
+        return {str(key): _strict(item) for key, item in value.items()}
     return value
 
 
@@ -61,10 +64,13 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: 
 @contextmanager
 def progress(label: str, total: float | None) -> Iterator[Callable[[float], None]]:
     """A progress bar, shown only on a terminal. Yields the function that advances it."""
+    if not sys.stderr.isatty():
+        yield lambda _amount: None
+        return
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
+    with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(escape(printable(label)), total=total)
         yield lambda amount: bar.advance(task, amount)

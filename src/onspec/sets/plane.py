@@ -36,6 +36,12 @@ def smaller(a: float, b: float) -> float:
 
 
 @inlined
+def length(vector: complex) -> float:
+    """As abs, which takes ten times as long to guard against an overflow that no real length comes near."""
+    return math.sqrt(vector.real**2 + vector.imag**2)
+
+
+@inlined
 def rotated(x: float, y: float, cos: float, sin: float) -> tuple[float, float]:
     return cos * x - sin * y, sin * x + cos * y
 
@@ -116,11 +122,11 @@ def directions(e: Floats, i: int, least_distance: float) -> Fan:
     # The tangents' slopes k, about the centre's direction, solve run k^2 + 2 mixed k = across.
     run, mixed, across = squared - aa * u * u - bb * v * v, abs((aa - bb) * u * v), aa * v * v + bb * u * u
     rise = mixed + math.sqrt(mixed * mixed + across * run)
-    length = math.sqrt(run * run + rise * rise)
+    slant = math.sqrt(run * run + rise * rise)
     pad_sin = e[PAD, i] / (least_distance + e[PAD, i])
-    cos, sin = rotated(run / length, rise / length, math.sqrt(1.0 - pad_sin * pad_sin), pad_sin)
+    cos, sin = rotated(run / slant, rise / slant, math.sqrt(1.0 - pad_sin * pad_sin), pad_sin)
     return (
-        (nx, ny, cos, sin) if (run > 0.0) & (least_distance > 0.0) & (length > 0.0) else (1.0, 0.0, -1.0, 0.0)
+        (nx, ny, cos, sin) if (run > 0.0) & (least_distance > 0.0) & (slant > 0.0) else (1.0, 0.0, -1.0, 0.0)
     )
 
 

@@ -45,6 +45,16 @@ def test_a_turn_departs_as_its_closed_form_says_even_between_sparse_reports(orig
     assert found["elapsed"][:7].tolist() == t.tolist()
 
 
+@pytest.mark.parametrize("course", [0.3, 2.0, -2.0, -0.3])
+@pytest.mark.parametrize("at_rest", [0.3, 2.0, -2.0, -0.3])
+def test_a_vessel_that_comes_to_rest_has_not_turned_whatever_course_she_then_gives(course, at_rest):
+    time, ahead = np.arange(0, 100, 10), np.exp(1j * course)
+    speed = np.maximum(4 - time / 10, 0)
+    reports = track(time, (80 - 5 * speed**2) * ahead, speed * ahead)
+    (found,) = window(replace(reports, course=np.where(speed > 0, course, at_rest)), 0)
+    assert found["departure"][:, 2].max() < 1e-3
+
+
 def test_a_window_starts_from_the_last_report_and_carries_its_age():
     time = np.array([3, 48, 93, 138])
     (found,) = window(track(time, 5.0 * time, 5.0), 40)

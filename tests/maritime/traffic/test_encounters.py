@@ -43,7 +43,7 @@ def test_the_role_does_not_flip_as_an_overtaking_ship_draws_abeam():
     roles = set()
 
     def observe(looks):
-        roles.update(looks.approach().role[looks.alarm].tolist())
+        roles.update(looks.monitor.approach(**looks.arguments).role[looks.alarm].tolist())
 
     _, events = monitored([Ship(2, -700, 1500, 15, speed=2)], 1000, Ship(1, every=10), observer=observe)
     assert Rules.open_sea().kinds.index("crossing_stand_on") in roles

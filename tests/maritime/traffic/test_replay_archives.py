@@ -61,7 +61,8 @@ def test_a_large_archive_goes_to_local_processes_and_gives_the_same(archive, com
     expected, opened = command("replay", whole, "--json"), []
     monkeypatch.setattr("onspec.maritime.traffic.run._BYTES_WORTH_WORKERS", 1000)
     monkeypatch.setattr(
-        "onspec.maritime.traffic.run.open_executor", lambda at: opened.append(at) or open_executor(at)
+        "onspec.maritime.traffic.run.open_executor",
+        lambda at, needs: opened.append(at) or open_executor(at, needs),
     )
     assert command("replay", *parts, "--json") == expected
     assert opened == [None]

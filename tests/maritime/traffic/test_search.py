@@ -1,11 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from fleets import fleet
 from seas import basin_bank, sea_bank
 
 from onspec.maritime import Rules
 from onspec.maritime.feeds.geodesy import displaced
 from onspec.maritime.feeds.reports import Reports
 from onspec.maritime.learning.default_bank import default_bank
+from onspec.maritime.traffic import monitor as monitoring
 from onspec.maritime.traffic.looks import take_looks
 from onspec.maritime.traffic.monitor import TrafficMonitor
 
@@ -69,6 +73,57 @@ def test_the_index_drops_pairs_but_none_that_could_alarm(waters):
     assert every.alarm.sum() > 50
     assert pairs(every, every.alarm) <= looked_at
     assert len(looked_at) < len(ego) * 0.7
+
+
+def off_centre():
+    """Sets that lie to one side of dead reckoning, and grow by leaps."""
+    bank = sea_bank()
+    tubes = []
+    for tube in bank.tubes:
+        leaps = 1 + tube.times // 70
+        centers, shapes = np.outer(leaps, [60, -40, 0, 0.5, 0.7]), tube.shapes * leaps[:, None, None]
+        tubes.append(replace(tube, centers=centers, shapes=shapes))
+    return replace(bank, tubes=tubes)
+
+
+def with_and_without_the_sieve(bank, rules, reports, own, monkeypatch):
+    """The events and the number of looks. An observer is shown every pair within reach."""
+    counts = []
+
+    def counted(monitor, time, *others, **keywords):
+        counts[-1] += len(time)
+        return take_looks(monitor, time, *others, **keywords)
+
+    monkeypatch.setattr(monitoring, "take_looks", counted)
+    told = []
+    for observer in (None, len):
+        counts.append(0)
+        monitor = TrafficMonitor(bank, rules, own=own, observer=observer)
+        told.append([str(event.to_json()) for event in monitor.feed(reports) + monitor.finish()])
+    return told, counts
+
+
+@pytest.mark.parametrize("waters", ["learned", "date_line", "pole", "harbour", "off_centre"])
+def test_the_sieve_drops_pairs_but_none_that_could_alarm(waters, monkeypatch):
+    bank, rules, *layout = WATERS.get(waters) or (off_centre, Rules.open_sea(), (60, 5), *AT_SEA)
+    reports = scattered(*layout)
+    reports = replace(reports[COUNT:], fix_time=NOW - (NOW - reports.fix_time[COUNT:]) / 2)
+    (sieved, whole), (fewer, every) = with_and_without_the_sieve(bank(), rules, reports, "all", monkeypatch)
+    assert len(whole) > 100
+    assert sieved == whole
+    assert fewer < 0.9 * every
+
+
+@pytest.mark.parametrize("own", ["all", "fastest"])
+def test_the_sieve_changes_no_role_or_level_as_ships_overtake_and_part(own, monkeypatch):
+    reports = fleet(60, seconds=1800, wildness=5, spread=5e3)
+    own = own if own == "all" else int(reports.vessel[reports.speed.argmax()])
+    (sieved, whole), (fewer, every) = with_and_without_the_sieve(
+        default_bank(), Rules.open_sea(), reports, own, monkeypatch
+    )
+    assert any("'overtak" in event for event in whole)
+    assert sieved == whole
+    assert fewer < every
 
 
 def test_each_report_is_tried_against_the_own_ship_if_it_could_alarm():

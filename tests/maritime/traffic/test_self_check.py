@@ -7,6 +7,7 @@ import pytest
 from fleets import START, fleet, track
 
 from onspec.maritime import EncounterMonitor, Rules, default_bank
+from onspec.maritime.feeds.geodesy import displaced, offsets
 from onspec.maritime.feeds.reports import Reports
 from onspec.maritime.learning.behaviour import Fixes
 from onspec.maritime.learning.coverage import contained, unwidened
@@ -43,8 +44,14 @@ def steady(time, vessel=1):
     return track(time, 5.0 * time, 5.0, vessel=vessel)
 
 
-def test_the_running_figures_are_those_of_hindsight_however_the_reports_are_cut():
+@pytest.mark.parametrize("north", [0, 78])
+def test_the_running_figures_are_those_of_hindsight_however_the_reports_are_cut(north):
     reports = fleet(30, seconds=1500, wildness=10)
+    if north:  # where the meridians converge fast, and with some courses missing
+        east, up, _ = offsets(0, 0, reports.lat, reports.lon)
+        lat, lon = displaced(north, 0, east, up)
+        course = reports.course - offsets(north, 0, lat, lon)[2]
+        reports = replace(reports, lat=lat, lon=lon, course=np.where(reports.vessel % 7, course, np.nan))
     reports = reports[(reports.time + 100 * reports.vessel) % 900 > 170 + 3 * (reports.vessel % 30)]
     figures, (windows, unjudged) = followed(reports), in_hindsight(reports)
     assert (figures["judged"], figures["unjudged"]) == (len(windows), unjudged)

@@ -12,7 +12,7 @@ from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
 
 from onspec._arrays import Ints
-from onspec._kernel import inlined
+from onspec._kernel import kernel
 
 _MOST_ARRAYS = 8
 
@@ -29,7 +29,7 @@ class Handle:
         self.address = self._table.ctypes.data
 
 
-@inlined
+@kernel
 def table_at(address: int) -> Ints:
     """For each array of a Handle: its address, then its shape."""
     return carray(pointer(address), (_MOST_ARRAYS, 4), np.int64)  # type: ignore[no-any-return]

@@ -49,12 +49,12 @@ def _arc(low: float, high: float) -> Interval:
 @inlined
 def _product(a: float, b: float) -> float:
     """An infinite bound stands for numbers without limit, and zero times any of those is zero."""
-    return 0.0 if a == 0 or b == 0 else a * b
+    return 0.0 if (a == 0) | (b == 0) else a * b
 
 
 @inlined
 def _hull(a: float, b: float, c: float, d: float) -> Interval:
-    if a != a or b != b or c != c or d != d:
+    if (a != a) | (b != b) | (c != c) | (d != d):
         return -INF, INF
     return least(least(a, b), least(c, d)), most(most(a, b), most(c, d))
 
@@ -104,12 +104,6 @@ def rate(bounds: Floats, a: int, before: int, after: int, seconds: float) -> Int
 
 @inlined
 def _nonlinear(op: int, low: float, high: float, first: float, last: float) -> Interval:
-    if op == ops.MULTIPLY:
-        return _hull(_product(low, first), _product(low, last), _product(high, first), _product(high, last))
-    if op == ops.DIVIDE:
-        return (
-            (-INF, INF) if first <= 0 <= last else _hull(low / first, low / last, high / first, high / last)
-        )
     if op == ops.EXPONENTIAL:
         return math.exp(low), math.exp(high)
     if op == ops.LOGARITHM:
@@ -123,6 +117,11 @@ def _nonlinear(op: int, low: float, high: float, first: float, last: float) -> I
     if op == ops.SINE:  # of a WAVE, so within a quarter turn of zero
         return math.sin(low), math.sin(high)
     return _arc(low, high) if op == ops.ARC else wave_range(low, high)
+
+
+@inlined
+def _operands(bounds: Floats, a: int, b: int, k: int) -> tuple[float, float, float, float]:
+    return bounds[a, LOWER, k], bounds[a, UPPER, k], bounds[b, LOWER, k], bounds[b, UPPER, k]
 
 
 @inlined
@@ -162,6 +161,18 @@ def arithmetic(
         for k in range(uint64(start), uint64(stop)):
             low, high = bounds[a, LOWER, k] - bounds[b, UPPER, k], bounds[a, UPPER, k] - bounds[b, LOWER, k]
             bounds[out, LOWER, k], bounds[out, UPPER, k] = defined(low, high)
+    elif op == ops.MULTIPLY:
+        for k in range(uint64(start), uint64(stop)):
+            low, high, first, last = _operands(bounds, a, b, k)
+            bounds[out, LOWER, k], bounds[out, UPPER, k] = _hull(
+                _product(low, first), _product(low, last), _product(high, first), _product(high, last)
+            )
+    elif op == ops.DIVIDE:
+        for k in range(uint64(start), uint64(stop)):
+            low, high, first, last = _operands(bounds, a, b, k)
+            low, high = _hull(low / first, low / last, high / first, high / last)
+            is_pole = (first <= 0) & (last >= 0)
+            bounds[out, LOWER, k], bounds[out, UPPER, k] = -INF if is_pole else low, INF if is_pole else high
     elif op == ops.ABSOLUTE or op == ops.SQUARE:
         for k in range(uint64(start), uint64(stop)):
             low, high = _magnitude(bounds[a, LOWER, k], bounds[a, UPPER, k])
@@ -179,6 +190,4 @@ def arithmetic(
             bounds[out, UPPER, k] = least(most(bounds[a, UPPER, k], first), last)
     else:
         for k in range(uint64(start), uint64(stop)):
-            bounds[out, LOWER, k], bounds[out, UPPER, k] = _nonlinear(
-                op, bounds[a, LOWER, k], bounds[a, UPPER, k], bounds[b, LOWER, k], bounds[b, UPPER, k]
-            )
+            bounds[out, LOWER, k], bounds[out, UPPER, k] = _nonlinear(op, *_operands(bounds, a, b, k))

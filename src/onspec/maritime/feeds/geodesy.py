@@ -31,7 +31,7 @@ def offset(lat0: float, lon0: float, lat: float, lon: float, planar: bool) -> tu
     hypot(east, north) is the distance along the surface (m), right to 2 cm within 100 km. Adding `turn`
     (rad), the convergence of the meridians, to a course at the point expresses it in that frame.
     """
-    if planar:
+    if planar or (lat == lat0 and lon == lon0):
         return lon - lon0, lat - lat0, 0.0
     sin0, cos0 = math.sin(math.radians(lat0)), math.cos(math.radians(lat0))
     sin1, cos1 = math.sin(math.radians(lat)), math.cos(math.radians(lat))
@@ -82,15 +82,22 @@ def local_states(
     return np.stack(np.broadcast_arrays(east, north, psi, pace * np.cos(psi), pace * np.sin(psi)), axis=-1)
 
 
-def earth_centred(lat: ArrayLike, lon: ArrayLike, planar: bool = False) -> Floats:
-    """Points (..., 3) in metres for a spatial index. Their distance never exceeds that along the surface."""
-    north, east = np.broadcast_arrays(np.asarray(lat, dtype=float), np.asarray(lon, dtype=float))
+@inlined
+def centred(lat: float, lon: float, planar: bool) -> tuple[float, float, float]:
+    """A point in metres for a spatial index. The distance of two never exceeds that along the surface."""
     if planar:
-        return np.stack([east, north, np.zeros_like(east)], axis=-1)
-    sin_lat, angle = np.sin(np.radians(north)), np.radians(east)
-    normal = _EQUATORIAL_RADIUS / np.sqrt(1 - _ECCENTRICITY_SQUARED * sin_lat**2)
-    axis, height = normal * np.cos(np.radians(north)), normal * (1 - _ECCENTRICITY_SQUARED) * sin_lat
-    return np.stack([axis * np.cos(angle), axis * np.sin(angle), height], axis=-1)
+        return lon, lat, 0.0
+    axis, height = _meridian_section(math.sin(math.radians(lat)), math.cos(math.radians(lat)))
+    return axis * math.cos(math.radians(lon)), axis * math.sin(math.radians(lon)), height
+
+
+@kernel
+def earth_centred(lat: Floats, lon: Floats, planar: bool) -> Floats:
+    """`centred` for n points: (n, 3)."""
+    points = np.empty((len(lat), 3))
+    for i in range(len(lat)):
+        points[i, 0], points[i, 1], points[i, 2] = centred(lat[i], lon[i], planar)
+    return points
 
 
 def displaced(

@@ -16,6 +16,7 @@ from onspec._kernel import inlined, kernel
 from onspec.errors import OnspecError
 from onspec.maritime.feeds.geodesy import offset
 from onspec.maritime.rules.sizing import BASIC, FEATURES, FULL, WIDENING
+from onspec.sets.plane import length
 
 # For each feature: its value before any evidence, and the limits beyond which it says nothing more.
 _TABLE = {
@@ -115,7 +116,7 @@ def recent_behaviour(times: ArrayLike, states: ArrayLike, *, headings: ArrayLike
 @inlined
 def velocity_of(speed: float, course: float, chord: complex) -> complex:
     """East + i north. What was not reported is taken from `chord`, the mean velocity between two fixes."""
-    speed = abs(chord) if math.isnan(speed) else speed
+    speed = length(chord) if math.isnan(speed) else speed
     course = math.atan2(chord.imag, chord.real) if math.isnan(course) else course
     return complex(speed * math.cos(course), speed * math.sin(course))
 
@@ -138,11 +139,13 @@ def _take_in(state: Floats, gap: float, chord: complex, velocity: complex, headi
     before, span = velocity_of(state[_SPEED], state[_COURSE], chord), max(gap, _SHORTEST_GAP)
     per_second, middle = 1 / math.sqrt(span * _SHORTEST_GAP), before + velocity
     # Along + i across the course half way between the reports.
-    change = (velocity - before) * (middle.conjugate() / abs(middle) if abs(middle) > 1e-6 else 1.0 + 0j)
+    change = (velocity - before) * (
+        middle.conjugate() / length(middle) if length(middle) > 1e-6 else 1.0 + 0j
+    )
 
     share = _share(state, _WEIGHT, gap, _MEMORY)
-    _mix_squares(state, _MANOEUVRING, share, abs(change) * per_second)
-    _mix_squares(state, _STRAYING, share, abs(chord - before) * gap / span)
+    _mix_squares(state, _MANOEUVRING, share, length(change) * per_second)
+    _mix_squares(state, _STRAYING, share, length(chord - before) * gap / span)
     state[INTERVAL] += share * (gap - state[INTERVAL])
 
     share, yaw = _share(state, _SHORT_WEIGHT, gap, _SHORT_MEMORY), math.sin((heading - state[_HEADING]) / 2)
@@ -156,8 +159,8 @@ def _take_in(state: Floats, gap: float, chord: complex, velocity: complex, headi
     share = _share(state, _FAMILIARITY, gap, _LONG_MEMORY)
     _mix_squares(state, _LONG_WEAVING, share, change.imag * per_second)
     _mix_squares(state, _LONG_SURGING, share, change.real * per_second)
-    state[_USUAL_SPEED] += share * (abs(velocity) - state[_USUAL_SPEED])
-    state[_USUAL_PACE] = (state[_USUAL_SPEED] + _CREEP) / (abs(velocity) + _CREEP)
+    state[_USUAL_SPEED] += share * (length(velocity) - state[_USUAL_SPEED])
+    state[_USUAL_PACE] = (state[_USUAL_SPEED] + _CREEP) / (length(velocity) + _CREEP)
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 from onspec._arrays import Bools, Floats, Ints
 from onspec._kernel import inlined, kernel
 from onspec.maritime.learning.hindsight import STOPPED
-from onspec.maritime.learning.windows import FASTEST, STEP, Singles, Windows, is_learnable
+from onspec.maritime.learning.windows import FASTEST, STEP, Axes, Singles, Windows, is_learnable
 from onspec.maritime.rules.bank import TubeBank, is_upright
 from onspec.maritime.rules.sizing import BASIC, FEATURES, WIDENING
 from onspec.maritime.rules.table import STATE
@@ -115,37 +115,46 @@ def by_speed(any_time: Windows, under_way: Windows) -> dict[tuple[float, float],
 
 
 @inlined
-def _square(cells: Singles, cell: int, widths: Floats, step: int, scales: Floats, axis: int) -> float:
-    return float((cells[cell, axis] / (widths[step, axis] * scales[axis])) ** 2)
+def squares(departure: Axes, widths: Floats, band: int, step: int, scales: Floats) -> Axes:
+    """Of each axis's share of its half-width. widths: (bands, steps, 5), unscaled."""
+    return (
+        (departure[0] / (widths[band, step, 0] * scales[0])) ** 2,
+        (departure[1] / (widths[band, step, 1] * scales[1])) ** 2,
+        (departure[2] / (widths[band, step, 2] * scales[2])) ** 2,
+        (departure[3] / (widths[band, step, 3] * scales[3])) ** 2,
+        (departure[4] / (widths[band, step, 4] * scales[4])) ** 2,
+    )
 
 
 @inlined
-def level_of(elapsed: Singles, cells: Singles, widths: Floats, scales: Floats) -> tuple[float, int, int, int]:
-    """The square of the factor that one window's tube lacks; and in which cell, step and block it does.
-
-    widths: (steps, 5), unscaled.
-    """
-    worst = -1.0, 0, 0, 0
-    for cell in range(len(cells)):
-        step = min(int(elapsed[cell] / STEP), len(widths) - 1)
-        for block, (first, stop) in enumerate(_AXES_OF_BLOCK):
-            level = _square(cells, cell, widths, step, scales, first)
-            if stop > first + 1:
-                level += _square(cells, cell, widths, step, scales, first + 1)
-            if level > worst[0]:
-                worst = level, cell, step, block
+def level_of(parts: Axes) -> tuple[float, int]:
+    """From `squares`: the square of the factor that the set lacks, and in which block it does."""
+    worst = -1.0, 0
+    for block, level in enumerate((parts[0] + parts[1], parts[2], parts[3] + parts[4])):
+        if level > worst[0]:
+            worst = level, block
     return worst
+
+
+@inlined
+def step_of(elapsed: float, widths: Floats) -> int:
+    return min(int(elapsed / STEP), int(widths.shape[1]) - 1)
 
 
 @kernel
 def levels(
     elapsed: Singles, departure: Singles, widths: Floats, bands: Ints, scales: Floats
 ) -> tuple[Floats, Ints, Floats]:
-    """`level_of` for many windows: the levels (n,), their steps (n,), and each axis's part (n, 5) in them."""
-    highest, steps, parts = np.empty(len(bands)), np.empty(len(bands), np.int64), np.zeros(scales.shape)
+    """The highest `level_of` each window (n,), its step (n,), and each axis's part (n, 5) in it."""
+    highest, steps, shares = np.full(len(bands), -1.0), np.zeros(len(bands), np.int64), np.zeros(scales.shape)
     for i in range(len(bands)):
-        cells, tube, factors = departure[i], widths[bands[i]], scales[i]
-        highest[i], cell, steps[i], block = level_of(elapsed[i], cells, tube, factors)
-        for axis in range(*_AXES_OF_BLOCK[block]):
-            parts[i, axis] = _square(cells, cell, tube, steps[i], factors, axis)
-    return highest, steps, parts
+        for cell in range(elapsed.shape[1]):
+            x, y, psi, vx, vy = departure[i, cell]
+            step = step_of(elapsed[i, cell], widths)
+            parts = squares((x, y, psi, vx, vy), widths, bands[i], step, scales[i])
+            level, block = level_of(parts)
+            if level > highest[i]:
+                (first, stop), highest[i], steps[i] = _AXES_OF_BLOCK[block], level, step
+                for axis in range(len(parts)):
+                    shares[i, axis] = parts[axis] if first <= axis < stop else 0.0
+    return highest, steps, shares

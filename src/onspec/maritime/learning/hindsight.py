@@ -14,6 +14,7 @@ from onspec.maritime.feeds.geodesy import offset, offsets
 from onspec.maritime.feeds.reports import Reports
 from onspec.maritime.learning.behaviour import Fixes, History, velocity_of
 from onspec.maritime.rules.sizing import FULL
+from onspec.sets.plane import length
 
 STOPPED = 0.5  # m/s; below it a vessel is not under way, and its course says little
 # The age up to which a report is usable (s). Slow vessels report every 180 s; a stopped one may skip once.
@@ -118,6 +119,7 @@ class Leg(NamedTuple):
     chord: complex  # the mean velocity
     first: complex  # the velocity at the start
     second: complex
+    turn: float  # takes directions from the frame at the end to this one (rad)
 
 
 @kernel
@@ -129,7 +131,7 @@ def leg_of(origin: Floats, before: Floats, after: Floats, planar: bool) -> Leg:
     chord = complex((x1 - x0) / gap, (y1 - y0) / gap)
     first = velocity_of(before[SPEED], before[COURSE] + turn0, chord)
     second = velocity_of(after[SPEED], after[COURSE] + turn1, chord)
-    return Leg(before[FIX_TIME], after[FIX_TIME], complex(x0, y0), chord, first, second)
+    return Leg(before[FIX_TIME], after[FIX_TIME], complex(x0, y0), chord, first, second, turn1)
 
 
 @inlined
@@ -144,6 +146,13 @@ def along(leg: Leg, time: float) -> tuple[complex, complex]:
     done = 1 - left
     bend = done * left * (left * (leg.first - leg.chord) - done * (leg.second - leg.chord))
     return leg.place + gap * (done * leg.chord + bend), left * leg.first + done * leg.second
+
+
+@inlined
+def bulge_of(leg: Leg) -> float:
+    """The furthest that `along` lies from where the chord would have her (m)."""
+    gap = max(leg.end - leg.start, _SHORTEST_LEG)
+    return 4 / 27 * gap * (length(leg.first - leg.chord) + length(leg.second - leg.chord))
 
 
 @kernel

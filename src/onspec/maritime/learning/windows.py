@@ -5,7 +5,7 @@ a multiple of STEP. It can be judged only if the vessel went on reporting until 
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +28,7 @@ from onspec.maritime.learning.hindsight import (
 )
 from onspec.maritime.rules.sizing import FULL
 from onspec.reach.subjects import Lottery, among_first
+from onspec.sets.plane import larger, length
 
 STEP = 10.0  # s, between ticks and between the sets of a learned tube
 FASTEST = 26.0  # m/s; about 50 knots
@@ -35,10 +36,11 @@ LONGEST_AHEAD = 600.0  # s
 
 Windows = NDArray[np.void]  # records of `window_type`
 Singles = NDArray[np.float32]
-_Axes = tuple[float, float, float, float, float]
+Axes = tuple[float, float, float, float, float]
 
 _WINDOWS_A_VESSEL = 32
 _MOST_WINDOWS = 1 << 17
+_ROUNDING = 1e-6  # of a Unix time, in steps
 
 
 def window_type(ahead: float) -> np.dtype[Any]:
@@ -123,56 +125,98 @@ def first_of_each(windows: Windows, count: int = 1) -> Windows:
     return windows[among_first(windows["vessel"], count)]
 
 
+class Span(NamedTuple):
+    """Of one window: its times, and the report that it starts from."""
+
+    start: float
+    end: float
+    fix_time: float
+    speed: float
+    back: complex  # turns the reported course onto x; NaN if there is none
+
+
+@inlined
+def onto_x(course: float) -> complex:
+    return complex(math.cos(course), -math.sin(course))
+
+
 @kernel
 def _measure(
     tracks: Floats, rows: Ints, moments: Floats, ahead: float, elapsed: Singles, departure: Singles
 ) -> None:
+    last = elapsed.shape[1] - 1
     for i in range(len(rows)):
-        report, later, closed = tracks[rows[i]], first_fix_from(tracks, rows[i] + 1, moments[i]), False
+        report, start = tracks[rows[i]], moments[i]
+        span = Span(start, start + ahead, report[FIX_TIME], report[SPEED], onto_x(report[COURSE]))
+        later, closed = first_fix_from(tracks, rows[i] + 1, start), False
         while not closed:
             leg = leg_of(report, tracks[later - 1], tracks[later], False)
-            closed, later = take_leg(report, leg, moments[i], ahead, elapsed[i], departure[i]), later + 1
+            for cell in cells_of(span, leg, last):
+                elapsed[i, cell], furthest = in_cell(span, leg, cell, last)
+                for axis in range(5):
+                    departure[i, cell, axis] = max(departure[i, cell, axis], furthest[axis])
+            closed, later = leg.end >= span.end, later + 1
 
 
-@kernel
-def take_leg(report: Floats, leg: Leg, start: float, ahead: float, elapsed: Singles, cells: Singles) -> bool:
-    """Enter one leg into the cells of the window that starts from a report. Returns whether it closes it.
+@inlined
+def _first_step(span: Span) -> float:
+    return float(np.ceil((span.start - span.fix_time) / STEP))
+
+
+@inlined
+def cells_of(span: Span, leg: Leg, last: int) -> range:
+    """Those that the leg may touch. The last is that of the report that closes the window."""
+    first = _first_step(span)
+    low = int(np.ceil((leg.start - span.fix_time) / STEP - _ROUNDING) - first)
+    high = int(np.floor((leg.end - span.fix_time) / STEP + _ROUNDING) - first) + 1
+    return range(min(max(low, 0), last), (last if leg.end >= span.end else min(high, last - 1)) + 1)
+
+
+@inlined
+def in_cell(span: Span, leg: Leg, cell: int, last: int) -> tuple[float, Axes]:
+    """The time of the cell's set, and the largest departure of the leg in it.
 
     A cell is filled from its two ends, the reports inside it, and the instant that a monitor samples.
     """
-    fix, speed, end = report[FIX_TIME], report[SPEED], start + ahead
-    first, back = np.ceil((start - fix) / STEP), complex(math.cos(report[COURSE]), -math.sin(report[COURSE]))
-    known_at, departure = math.nan, (0.0, 0.0, 0.0, 0.0, 0.0)
-    for cell in range(len(cells) - 1):
-        elapsed[cell] = seconds = STEP * (first + cell)
-        begin, finish = max(fix + seconds - STEP, start), min(fix + seconds, end)
-        for time in (begin, min(start + STEP * cell, finish), finish, leg.end):
-            if max(begin, leg.start) <= time <= min(finish, leg.end):
-                if time != known_at:
-                    known_at, departure = time, _departure(along(leg, time), back, speed, time - fix)
-                _enter(cells, cell, departure)
-    if leg.end < end:
-        return False
+    fix, seconds = span.fix_time, STEP * (_first_step(span) + cell)
+    begin, finish = max(fix + seconds - STEP, span.start), min(fix + seconds, span.end)
     # Interpolation alone never makes a hit: a real report must be found inside the tube afterwards.
-    elapsed[-1] = STEP * np.ceil((leg.end - fix) / STEP)
-    _enter(cells, len(cells) - 1, _departure(along(leg, leg.end), back, speed, leg.end - fix))
-    return True
+    if cell == last:
+        seconds, begin, finish = STEP * np.ceil((leg.end - fix) / STEP), leg.end, leg.end
+    x = y = psi = vx = vy = 0.0
+    taken = math.nan
+    for time in (begin, min(span.start + STEP * cell, finish), finish, leg.end):
+        if time != taken and max(begin, leg.start) <= time <= min(finish, leg.end):
+            taken, now = time, _departure(along(leg, time), span.back, span.speed, time - fix)
+            x, y, psi = max(x, abs(now[0])), max(y, abs(now[1])), max(psi, abs(now[2]))
+            vx, vy = max(vx, abs(now[3])), max(vy, abs(now[4]))
+    return seconds, (x, y, psi, vx, vy)
 
 
 @inlined
-def _departure(state: tuple[complex, complex], back: complex, speed: float, elapsed: float) -> _Axes:
-    """From dead reckoning. `back` turns the reported course onto x."""
+def at_most(span: Span, leg: Leg, bulge: float) -> tuple[float, Axes]:
+    """A quick bound of `in_cell` for all its cells: the time of the earliest set, and the largest departure.
+
+    `bulge` is how far the leg leaves its chord (m).
+    """
+    x = y = psi = vx = vy = 0.0
+    for time in (leg.start, leg.end):
+        p, v = along(leg, time)
+        p, v = p * span.back - span.speed * (time - span.fix_time), v * span.back
+        x, y = larger(x, abs(p.real)), larger(y, abs(p.imag))
+        vx, vy = larger(vx, abs(v.real - span.speed)), larger(vy, abs(v.imag))
+        psi = larger(psi, abs(v.imag) / v.real if abs(v.imag) < v.real else math.pi)
+    earliest = STEP * np.ceil((max(leg.start, span.start) - span.fix_time) / STEP - _ROUNDING)
+    return earliest, (x + bulge, y + bulge, psi, vx, vy)
+
+
+@inlined
+def _departure(state: tuple[complex, complex], back: complex, speed: float, elapsed: float) -> Axes:
+    """From dead reckoning."""
     p, v = state
     if math.isnan(back.real):
         # With no course the monitor allows a disc: the reported speed in any direction, plus the longer axis.
-        return max(abs(p) - speed * elapsed, 0.0), 0.0, 0.0, max(abs(v) - speed, 0.0), 0.0
+        return max(length(p) - speed * elapsed, 0.0), 0.0, 0.0, max(length(v) - speed, 0.0), 0.0
     p, v = p * back, v * back
-    return p.real - speed * elapsed, p.imag, math.atan2(v.imag, v.real), v.real - speed, v.imag
-
-
-@inlined
-def _enter(cells: Singles, cell: int, departure: _Axes) -> None:
-    x, y, psi, vx, vy = departure
-    cells[cell, 0], cells[cell, 1] = max(cells[cell, 0], abs(x)), max(cells[cell, 1], abs(y))
-    cells[cell, 2] = max(cells[cell, 2], abs(psi))
-    cells[cell, 3], cells[cell, 4] = max(cells[cell, 3], abs(vx)), max(cells[cell, 4], abs(vy))
+    turned = math.atan2(v.imag, v.real) if v != 0 else 0.0  # else the signs of the zeros would decide
+    return p.real - speed * elapsed, p.imag, turned, v.real - speed, v.imag

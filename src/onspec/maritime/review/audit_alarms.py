@@ -18,7 +18,7 @@ from onspec.maritime.traffic.levels import either_moored
 from onspec.maritime.traffic.looks import Looks
 from onspec.maritime.traffic.monitor import TrafficMonitor
 from onspec.maritime.traffic.own_ship import Own
-from onspec.maritime.traffic.pair_table import merged
+from onspec.maritime.traffic.search import merged
 from onspec.reach.subjects import scrambled
 
 MONITORS = ("pacstl", "stl", "tcpa")  # series 1 to 3; the truth is series 0

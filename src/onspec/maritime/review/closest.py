@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from onspec._arrays import Floats, Ints
-from onspec._kernel import kernel
+from onspec._kernel import first_from, kernel
 from onspec.maritime.feeds.geodesy import displaced
 from onspec.maritime.learning.hindsight import FIX_TIME, LAT, LON
 from onspec.maritime.review.tracks import Complex, Tracks, fix_near, trace
 from onspec.maritime.traffic.fleet import Records
+from onspec.sets.plane import length
 
 _STEP = 5.0  # at most, between two looks, which the vessels pass in straight lines (s)
 
@@ -82,8 +83,8 @@ def _each_closest(
 @kernel
 def _looks(first: Floats, second: Floats, start: float, end: float) -> Floats:
     """The start, the end, the times of both vessels' fixes between them, and more where those are sparse."""
-    i, j = int(np.searchsorted(first, start)), int(np.searchsorted(second, start))
-    fixes = int(np.searchsorted(first, end)) - i + int(np.searchsorted(second, end)) - j
+    i, j = first_from(first, start), first_from(second, start)
+    fixes = first_from(first, end) - i + first_from(second, end) - j
     times, count, time = np.empty(max(fixes + int((end - start) / _STEP), 0) + 3), 0, start
     while time < end:
         times[count], count = time, count + 1
@@ -110,8 +111,8 @@ def _closest(times: Floats, ego: Complex, other: Complex, figures: Floats) -> No
             move = 0j
         else:
             error = max(error, (ego[2, after] + other[2, after]).real)
-        share = min(max(-(place * move.conjugate()).real / max(abs(move) ** 2, 1e-12), 0.0), 1.0)
-        distance = abs(place + share * move)
+        share = min(max(-(place * move.conjugate()).real / max(length(move) ** 2, 1e-12), 0.0), 1.0)
+        distance = length(place + share * move)
         lower, upper = min(lower, distance - error), min(upper, distance + error)
         if distance < least and share < 1:  # else the next look finds the same
             least, figures[0] = distance, times[k] + share * (times[after] - times[k])

@@ -13,9 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onspec._arrays import Bools, Floats, Ints
-from onspec._kernel import kernel
+from onspec._kernel import first_from, kernel
 from onspec.maritime.feeds.reports import Reports, Sender
 from onspec.maritime.learning.hindsight import FIX_TIME, Leg, along, leg_of
+from onspec.sets.plane import length
 
 LONGEST_GAP = 600.0  # across a longer silence nothing is known (s)
 _AGILITY = 0.03  # 1/s
@@ -134,12 +135,12 @@ def _each_between(fixes: Floats, rows: Ints, times: Floats, planar: bool, centre
 @kernel
 def _bounded(leg: Leg, noise: float, time: float) -> tuple[complex, complex, float, float]:
     """The fields of a Movement. The change of velocity may have come at any time of the leg."""
-    gap, change = leg.end - leg.start, abs(leg.second - leg.first)
-    speed = max(abs(leg.first), abs(leg.second), abs(leg.chord), _LEAST_SPEED)
+    gap, change = leg.end - leg.start, length(leg.second - leg.first)
+    speed = max(length(leg.first), length(leg.second), length(leg.chord), _LEAST_SPEED)
     most = max(_AGILITY * speed, 2 * change / gap)
     done, nearer = (time - leg.start) / gap, min(time - leg.start, leg.end - time)
     # The mean velocity that the two reports and the noise of their positions leave unexplained.
-    stray = abs(leg.chord - (leg.first + leg.second) / 2) - change / 2
+    stray = length(leg.chord - (leg.first + leg.second) / 2) - change / 2
     stray, middle = max(stray - 2 * (noise + speed * _STAMP_NOISE) / gap, 0.0), done * (1 - done)
     place = noise + most * (middle * gap) ** 2 + 2 * stray * middle * gap
     pace = most * gap / max(change, 1e-9)
@@ -154,7 +155,7 @@ def trace(fixes: Floats, noise: Floats, times: Floats, origin: Floats, planar: b
     stamps = fixes[:, FIX_TIME]
     if len(stamps) < 2 or not len(times):
         return
-    row = min(max(int(np.searchsorted(stamps, times[0])), 1), len(stamps) - 1)
+    row = min(max(first_from(stamps, times[0]), 1), len(stamps) - 1)
     leg = leg_of(origin, fixes[row - 1], fixes[row], planar)
     for k, time in enumerate(times):
         if not stamps[0] <= time <= stamps[-1]:
@@ -169,7 +170,7 @@ def trace(fixes: Floats, noise: Floats, times: Floats, origin: Floats, planar: b
 
 @kernel
 def fix_near(fixes: Floats, time: float) -> Floats:
-    near: Floats = fixes[min(int(np.searchsorted(fixes[:, FIX_TIME], time)), len(fixes) - 1)]
+    near: Floats = fixes[min(first_from(fixes[:, FIX_TIME], time), len(fixes) - 1)]
     return near
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onspec._arrays import Floats, numbers
-from onspec._kernel import kernel
+from onspec._kernel import inlined, kernel
 from onspec.errors import OnspecError
 from onspec.maritime.rules.prediction import AGE, COLUMNS, RADIUS, SCALES, SPEED, VOUCHED, speed_of
 from onspec.maritime.rules.sizing import (
@@ -20,6 +20,7 @@ from onspec.maritime.rules.sizing import (
     size,
 )
 
+UNSOUND = "An age, a speed or a radius is negative, or a radius is not a finite number."
 _NUMBER = (float, int)
 
 
@@ -77,8 +78,14 @@ def detailed(
         rows = flattened(features[..., None, :], shape)[:, 0] if features.size else np.empty((1, 0))
         sound = _describe(vessels.reshape(-1, *vessels.shape[-2:]), rows, table, gaps)
     if not sound:
-        raise OnspecError("An age, a speed or a radius is negative, or a radius is not a finite number.")
+        raise OnspecError(UNSOUND)
     return vessels
+
+
+@inlined
+def is_sound(vessels: Floats, i: int) -> bool:
+    is_negative = vessels[i, 0, SPEED] < 0 or vessels[i, 0, AGE] < 0
+    return not is_negative and 0 <= vessels[i, 0, RADIUS] < math.inf
 
 
 @kernel
@@ -87,8 +94,7 @@ def _describe(vessels: Floats, behaviour: Floats, table: Floats, gaps: Floats) -
     sums, sound, vouched, speed = new_sums(table), True, True, math.nan
     for i in range(len(vessels)):
         row = i if len(behaviour) > 1 else 0
-        sound &= not (vessels[i, 0, SPEED] < 0 or vessels[i, 0, AGE] < 0)
-        sound &= 0 <= vessels[i, 0, RADIUS] < math.inf
+        sound &= is_sound(vessels, i)
         speed, before = speed_of(vessels[i, 0, 3], vessels[i, 0, 4], vessels[i, 0, SPEED]), speed
         # The ego of many pairs is sized once.
         repeated = speed == before

@@ -15,7 +15,7 @@ from onspec.maritime.rules.bound_formulas import NOW, BoundFormulas, bind, sampl
 from onspec.maritime.rules.contradictions import of_paths, warn
 from onspec.maritime.rules.duties import BOTH, CROSSING, OVERTAKEN, duties
 from onspec.maritime.rules.prediction import RADIUS, TIME_NOISE, predict_positions
-from onspec.maritime.rules.results import Approach, Assessment, Interval
+from onspec.maritime.rules.results import Approach, Assessment, Interval, Present
 from onspec.maritime.rules.rules import Rules, changed, encounter_formulas, path_formulas, role_formulas
 from onspec.reach.tube import Tube
 from onspec.sets.plane import PAD, outline
@@ -136,7 +136,7 @@ class EncounterMonitor:
         """Bounds of range, CPA and TCPA now, and the likeliest role. The arguments are those of `assess`."""
         egos = detailed(states("ego", ego), self._ego_sizing, ego_age, ego_speed, ego_behaviour)
         others = detailed(states("other", other), self._bank.sizing, age, speed, behaviour, radius)
-        now = self._kept("now", self._bind_present).run(egos, others)
+        distance, cpa, tcpa = self._present(egos, others)
         if self._rules.all_roles:
             ages = {"age": 0.0 if age is None else age, "ego_age": 0.0 if ego_age is None else ego_age}
             duty = duties(self._rules, ego, other, **ages)
@@ -144,9 +144,12 @@ class EncounterMonitor:
             role = np.where((duty["kind"] == OVERTAKEN) & (duty["gives_way"] == BOTH), CROSSING, duty["kind"])
         else:
             role = self._papers_role(egos, others)
-        role = np.broadcast_to(role, now.stale.shape).astype(np.int64)[()]
+        return Approach(distance, cpa, tcpa, np.broadcast_to(role, tcpa.lower.shape).astype(np.int64)[()])
+
+    def _present(self, egos: Floats, others: Floats) -> Present:
+        now = self._kept("now", self._bind_present).run(egos, others)
         distance, cpa = (Interval(np.maximum(now[key].lower, 0), now[key].upper) for key in ("range", "cpa"))
-        return Approach(distance, cpa, now["tcpa"], role)
+        return Present(distance, cpa, now["tcpa"])
 
     def score(
         self,

@@ -71,8 +71,9 @@ def _may_start_at(table: Floats, band: int, column: int, value: float) -> bool:
 
 @inlined
 def speed_of(vx: float, vy: float, stated: float) -> float:
-    """The stated speed counts only where the velocity is unknown."""
-    return math.sqrt(vx * vx + vy * vy) if abs(vx) + abs(vy) < _HUGE else stated
+    """The stated speed counts where the velocity is unknown, and where rounding alone parts the two."""
+    speed = math.sqrt(vx * vx + vy * vy)
+    return speed if abs(vx) + abs(vy) < _HUGE and not abs(speed - stated) <= _SPEED_NOISE else stated
 
 
 @inlined

@@ -87,6 +87,14 @@ class Assessment(Mapping[str, Interval]):
         return f"<Assessment {bounds}; {'stale, ' if self.stale else ''}{promise}>"
 
 
+class Present(NamedTuple):
+    """An `Approach` without its role."""
+
+    range: Interval
+    cpa: Interval
+    tcpa: Interval
+
+
 class Approach(NamedTuple):
     """How two vessels stand now. Arrays are (...).
 

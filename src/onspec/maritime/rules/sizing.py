@@ -59,12 +59,16 @@ class Sizing:
         the first three features makes all unknown, and among the others makes those unknown. That has been
         certified too, and any other part has not.
         """
+        return self._sizes(speed, behaviour)[..., :AXES].copy()
+
+    def _sizes(self, speed: ArrayLike, behaviour: ArrayLike | None = None) -> Floats:
+        """(..., 6): the `scales`, and then 1 if their guarantee stands or 0 if it does not."""
         features, speeds = self.checked(behaviour), np.asarray(speed, dtype=float)
         shape = np.broadcast_shapes(speeds.shape, features.shape[:-1])
         speeds, rows = np.empty(shape), np.empty((*shape, features.shape[-1]))
         speeds[...], rows[...] = speed, features
-        scales = _scales(self.table, speeds.ravel(), rows.reshape(speeds.size, features.shape[-1]))
-        return scales.reshape(*shape, AXES)
+        sizes = _sizes(self.table, self.gaps, speeds.ravel(), rows.reshape(speeds.size, features.shape[-1]))
+        return sizes.reshape(*shape, AXES + 1)
 
     def checked(self, behaviour: ArrayLike | None) -> Floats:
         """The behaviour as an array (..., features); with no features if it is not given."""
@@ -110,7 +114,7 @@ NO_BEHAVIOUR = np.empty(0)
 NO_TABLE, NO_GAPS = np.empty((0, 0, _WEIGHTS + AXES)), np.empty((0, 2))
 
 
-@inlined
+@kernel
 def new_sums(table: Floats) -> Floats:
     """The working array of `size`. For a bank with no sizing it holds the scales already."""
     return np.ones(table.shape[2] - _WEIGHTS)
@@ -157,10 +161,11 @@ def is_vouched_for(gaps: Floats, speed: float, behaviour: Floats, row: int) -> b
 
 
 @kernel
-def _scales(table: Floats, speeds: Floats, behaviour: Floats) -> Floats:
-    scales, sums = np.empty((len(speeds), AXES)), new_sums(table)
+def _sizes(table: Floats, gaps: Floats, speeds: Floats, behaviour: Floats) -> Floats:
+    sizes, sums = np.empty((len(speeds), AXES + 1)), new_sums(table)
     for row in range(len(speeds)):
         size(table, speeds[row], behaviour, row, sums)
         for axis in range(AXES):
-            scales[row, axis] = sums[axis]
-    return scales
+            sizes[row, axis] = sums[axis]
+        sizes[row, AXES] = is_vouched_for(gaps, speeds[row], behaviour, row)
+    return sizes

@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from onspec._arrays import Bools, Ints
+from onspec._kernel import inlined
 
 _KINDS = {970: "search and rescue transmitter", 972: "man overboard", 974: "EPIRB"}
+_PREFIXES = tuple(_KINDS)
 _ACTIVE = 14  # the navigational status; a test sends 15
 
 
-def is_beacon(vessels: Ints) -> Bools:
-    return np.asarray((vessels[:, None] // 1_000_000 == list(_KINDS)).any(axis=1))
+@inlined
+def is_beacon(vessel: int) -> bool:
+    return vessel // 1_000_000 in _PREFIXES
 
 
 def is_active(report: np.void) -> bool:

@@ -71,6 +71,11 @@ class OpenEncounters:
         return self._table.keys
 
     @property
+    def remembered(self) -> Ints:
+        """The keys of the pairs that are in an encounter, or of which one is overtaking."""
+        return np.concatenate([self.keys, self._overtakings.table.keys])
+
+    @property
     def records(self) -> Records:
         return self._table.records
 

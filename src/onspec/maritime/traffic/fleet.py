@@ -1,21 +1,23 @@
-"""The latest report of every vessel, how far it can be a danger, and when it is stale or lost."""
+"""The latest report of every vessel, with all that follows from it and from her earlier ones."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from onspec._arrays import Floats, Ints
-from onspec.maritime.feeds.geodesy import earth_centred
+from onspec._arrays import Bools, Floats, Ints
+from onspec._kernel import kernel
+from onspec.maritime.feeds.geodesy import centred
 from onspec.maritime.feeds.reports import Reports
 from onspec.maritime.learning.behaviour import Fixes
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.duties import SAILING
 from onspec.maritime.rules.rules import Rules
-from onspec.maritime.rules.sizing import FULL
+from onspec.maritime.rules.sizing import AXES, FULL
+from onspec.maritime.traffic.allowances import Allowances, set_deadlines, set_reach
 from onspec.maritime.traffic.beacons import is_beacon
 from onspec.maritime.traffic.doubles import RadarTwins, mark_echoes
-from onspec.maritime.traffic.intervals import SLOWEST, is_by_ais, overdue_after, reporting_interval
+from onspec.maritime.traffic.intervals import is_by_ais
 from onspec.maritime.traffic.self_check import SelfCheck
 from onspec.maritime.traffic.slots import Slots
 from onspec.maritime.traffic.track_check import Doubt, Scale, check_tracks, new_tracks, rival_readings
@@ -29,6 +31,9 @@ VESSEL = np.dtype(
         ("vessel", np.int64),
         *((name, float) for name in ("fix_time", "lat", "lon", "speed", "course", "heading", "radius")),
         ("behaviour", float, FULL),
+        ("sizes", float, AXES + 1),  # of her sets, from `size_sets`
+        ("leeway", np.float32, 2),  # how far they reach in the rules' window, in position and in velocity
+        ("leeway_growth", np.float32, 2),  # at most, with each second of the report's age
         ("point", float, 3),  # for the spatial index (m)
         ("reach", float),  # at the time of the fix (m); it grows at the vessel's pace
         ("pace", float),  # the greater speed of its readings
@@ -59,17 +64,20 @@ VESSEL = np.dtype(
     align=True,
 )
 
-_CURVATURE_MARGIN = 1.01
 _LEAST_MEMORY = 60.0  # a lost vessel is listed for long enough that a person sees it (s)
 _ROUNDING = 0.5**0.5  # the furthest that a position lies from the nearest point of a grid of step 1
 _FINE = 5.0  # a rounding that is lost in a receiver's noise (m)
-_ONE_MISSED = 2 * SLOWEST + 30  # for so long the slowest reporters are not lost (s)
-_POSITION, _VELOCITY = ("x", "y"), ("vx", "vy")
 
 
 def close_range(rules: Rules) -> float:
     """The range (m) within which a vessel of unknown speed is an alarm. Beyond, it is just unknown."""
     return max(rules.cpa_limit, rules.clear_range)
+
+
+def size_sets(bank: TubeBank, rows: Records) -> Records:
+    """Fill in the `sizes` that follow from speed and behaviour, so that no look has to."""
+    rows["sizes"] = bank.sizing._sizes(rows["speed"], rows["behaviour"]) if bank.sizing else 1.0
+    return rows
 
 
 class Intake(NamedTuple):
@@ -85,7 +93,6 @@ class Intake(NamedTuple):
 class Fleet:
     """A table of at most `capacity` vessels. Each keeps its slot until it is forgotten.
 
-    The rules look `ahead` seconds ahead, and what a tube has beyond that is room for a report's age.
     `ego` is the id of the vessel that encounters are seen from; None for the feed's own ship.
     """
 
@@ -95,16 +102,13 @@ class Fleet:
         self.refused = 0  # reports that found the table full
         self.told: Ints = np.zeros((0, 3), np.int64)  # for each slot, what was last told of it
         self._bank, self._rules, self._ego = bank, rules, ego
-        self._ahead = max(ahead, bank.ahead or 0.0)
-        self._least_reach = max(least_range, rules.watch_range if rules.formulas else 0.0) / 2
+        self._allowed = Allowances.of(bank, rules, ahead, least_range)
         self._memory = max(bank.horizon, _LEAST_MEMORY, 2 * rules.step)  # so a tick sees her lost
         self._slots, self._pool = Slots(capacity, self._memory), np.zeros(0, VESSEL)
         self._own_fix: Records = np.zeros(1, VESSEL)  # the latest, if the own ship has no MMSI
         self._kinship: Ints = np.zeros(0, np.int64)  # of each slot with that own ship
         self._tracks, self._twins = new_tracks(0), RadarTwins()
         self.self_check = SelfCheck(bank)
-        self._horizons = np.array([tube.times[-1] for tube in bank.tubes])
-        self._extents = _extents(bank)
 
     @property
     def vessels(self) -> Records:
@@ -121,32 +125,15 @@ class Fleet:
         rules, rows = self._rules, np.zeros(len(reports), VESSEL)
         for name in (*_REPORTED, *_OF_THE_SOURCE):
             rows[name] = getattr(reports, name)
-        rows["point"], rows["heard"] = earth_centred(reports.lat, reports.lon, reports.planar), True
         rows["ego"] = reports.own if self._ego is None else reports.vessel == self._ego
         if rules.under_sail:
             rows["status"][rows["ego"]] = SAILING
-        rows["radius"] += _ROUNDING * reports.resolution
-        rows["doubt"] = reports.unsound * np.int8(Doubt.UNSOUND)
-        rows["rough"] = reports.derived & (reports.resolution > _FINE)
-        rows["by_ais"] = is_by_ais(reports.sender) & ~reports.own
-        rows["distress"] = is_beacon(reports.vessel) & (not reports.planar)
-        rows["pace"] = reports.speed
+        _fill_in(rows, reports.unsound, reports.derived, reports.planar)
         self._set_deadlines(rows, reports.planar)
         return rows
 
     def _set_deadlines(self, rows: Records, planar: bool) -> None:
-        """Fill in what follows from the pace."""
-        rules, pace, fixed = self._rules, rows["pace"], rows["fix_time"]
-        under_way = pace >= rules.stopped_speed
-        rows["active"] = (pace >= (dragging := Scale.of(rules, planar).dragging)) | (dragging == 0)
-        horizon = self._horizons[np.searchsorted(self._bank.edges[1:-1], pace, side="right")]
-        usable = np.maximum(horizon - self._ahead, 0 if self._bank.tubes[0].departure else rules.t_start)
-        rows["interval"] = np.nan if planar else reporting_interval(rows)
-        # A moored ship reports seldom, whereas the own ship's fix comes every few seconds.
-        of_target = np.where(under_way, horizon, np.maximum(horizon, rules.t_h))
-        of_target = np.maximum(of_target, (rows["interval"] == SLOWEST) * _ONE_MISSED)
-        patience = np.where(rows["own"], np.where(under_way, rules.t_end, horizon), of_target)
-        rows["stale_at"], rows["lost_at"] = fixed + usable, fixed + patience
+        set_deadlines(rows, self._allowed, float(Scale.of(self._rules, planar).dragging), planar)
 
     def admit(self, rows: Records, times: Floats, planar: bool) -> Intake:
         """Give the rows their slots, and complete them. Each depends on earlier reports alone."""
@@ -205,49 +192,27 @@ class Fleet:
 
     def _complete(self, rows: Records, planar: bool) -> None:
         """Fill in what depends on the reports' readings and behaviour."""
-        rows["voids"] = (rows["doubt"] > 0) | rows["has_rival"] | rows["rough"]
-        rows["reach"] = self._reach(rows)
+        set_reach(size_sets(self._bank, rows), self._allowed)
         if len(at := np.flatnonzero(rows["has_rival"])):
             both = rows.take(at)
-            rivals = rival_readings(both, planar)
+            set_reach(rivals := size_sets(self._bank, rival_readings(both, planar)), self._allowed)
             both["pace"] = np.fmax(both["speed"], rivals["speed"])
-            both["reach"] = np.maximum(both["reach"], self._reach(rivals) + np.abs(both["drift"]))
+            both["reach"] = np.maximum(both["reach"], rivals["reach"] + np.abs(both["drift"]))
             self._set_deadlines(both, planar)
             rows.put(at, both)
-        rows["overdue_at"] = np.fmin(rows["stale_at"], rows["fix_time"] + overdue_after(rows))
 
-    def _reach(self, rows: Records) -> Floats:
-        """Metres r such that no kind can hold for two vessels reported more than r1 + r2 apart.
 
-        Every built-in kind needs range <= max(cpa_limit, t_h * relative speed) at some time up to t_end. By
-        then a vessel of speed v, whose sets reach P in position and V in velocity, is within
-        v * (age + t_end) + P + hull of its report and no faster than v + V. The triangle inequality gives the
-        rest.
-        """
-        rules, bank, speed = self._rules, self._bank, rows["speed"]
-        # A tube of states is picked by surge, which the speed does not tell.
-        bands = np.searchsorted(bank.edges[1:-1], speed, side="right")
-        extents = self._extents[bands] if bank.tubes[0].departure else self._extents.max(axis=0)
-        of_axes = bank.sizing.scales(speed, rows["behaviour"]) if bank.sizing else np.ones((1, 5))
-        scales = np.maximum(of_axes[:, ::3], of_axes[:, 1::3])  # of position and of velocity
-        position, velocity = (extents[..., 0] + extents[..., 1] * scales).T
-        at_risk = np.maximum((speed + velocity) * rules.t_h, rules.all_roles * rules.cpa_limit / 2)
-        reach = speed * (rules.step + rules.t_end) + position + rows["radius"] + at_risk
-        return np.fmax(reach * _CURVATURE_MARGIN, self._least_reach)  # type: ignore[no-any-return]
+@kernel
+def _fill_in(rows: Any, unsound: Bools, derived: Bools, planar: bool) -> None:
+    for i, row in enumerate(rows):
+        row.point[0], row.point[1], row.point[2] = centred(row.lat, row.lon, planar)
+        row.heard, row.pace, row.radius = True, row.speed, row.radius + _ROUNDING * row.resolution
+        row.doubt = Doubt.UNSOUND if unsound[i] else Doubt.NONE
+        row.rough = derived[i] and row.resolution > _FINE
+        row.by_ais, row.distress = is_by_ais(row) and not row.own, is_beacon(row.vessel) and not planar
 
 
 def _grown(array: NDArray[Any], length: int) -> NDArray[Any]:
     grown = np.zeros((length, *array.shape[1:]), array.dtype)
     grown[: len(array)] = array
     return grown
-
-
-def _extents(bank: TubeBank) -> Floats:
-    """(bands, position | velocity, centre | half-width): the greatest over each tube's steps."""
-    extents = np.empty((len(bank.tubes), 2, 2))
-    for band, tube in enumerate(bank.tubes):
-        for row, names in enumerate((_POSITION, _VELOCITY)):
-            pair = [tube.names.index(name) for name in names]
-            variances = np.linalg.eigvalsh(tube.shapes[:, pair][:, :, pair])
-            extents[band, row] = np.hypot(*tube.centers[:, pair].T).max(), np.sqrt(max(variances.max(), 0))
-    return extents

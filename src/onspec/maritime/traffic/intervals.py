@@ -1,9 +1,9 @@
 """How often a vessel must report, by the class of her transponder (ITU-R M.1371), and when she is overdue."""
 
-import numpy as np
-from numpy.typing import NDArray
+import math
+from typing import Any
 
-from onspec._arrays import Bools, Floats
+from onspec._kernel import inlined
 from onspec.maritime.feeds.reports import KNOT, Sender
 
 SLOWEST = 180.0  # s
@@ -14,31 +14,37 @@ _BEYOND_GAP = 2.5  # times the longest recent gap: a weak signal or a thinned fe
 _THINNED_WAIT, _THINNED_GAPS = 90.0, 3.5  # for a table, whose gaps are all there is to go by (s; times one)
 
 
-def is_by_ais(senders: NDArray[np.int8]) -> Bools:
-    return (senders >= Sender.CLASS_A) & (senders <= Sender.LONG_RANGE)
+@inlined
+def is_by_ais(row: Any) -> bool:
+    return bool(Sender.CLASS_A <= row.sender <= Sender.LONG_RANGE)
 
 
-def reporting_interval(rows: NDArray[np.void]) -> Floats:
+@inlined
+def reporting_interval(row: Any) -> float:
     """Seconds, or NaN where the sender does not tell.
 
     Class B may report faster than this, but a report does not say which kind of Class B sent it. It slows
     to 3 min below 2 kn, which a vessel at 3 kn may have done by her next report.
     """
-    knots, sender, status = rows["pace"] / KNOT, rows["sender"], rows["status"]
-    slow = ~(knots > 3)
-    class_a = np.where(knots > 23, 2.0, np.where(knots > 14, 6.0, 10.0))
-    class_a[slow & ((status == _AT_ANCHOR) | (status == _MOORED))] = SLOWEST
-    interval = np.where(sender == Sender.CLASS_A, class_a, np.where(sender == Sender.CLASS_B, 30.0, np.nan))
-    interval[sender == Sender.RADAR] = 3.0
-    interval[
-        (sender == Sender.LONG_RANGE) | (slow & ((sender == Sender.CLASS_B) | (sender == Sender.UNKNOWN)))
-    ] = SLOWEST
-    return interval
+    knots = row.pace / KNOT
+    slow = not knots > 3
+    if row.sender == Sender.CLASS_A:
+        if slow and row.status in (_AT_ANCHOR, _MOORED):
+            return SLOWEST
+        return 2.0 if knots > 23 else 6.0 if knots > 14 else 10.0
+    if row.sender == Sender.CLASS_B:
+        return SLOWEST if slow else 30.0
+    if row.sender == Sender.LONG_RANGE or (slow and row.sender == Sender.UNKNOWN):
+        return SLOWEST
+    return 3.0 if row.sender == Sender.RADAR else math.nan
 
 
-def overdue_after(rows: NDArray[np.void]) -> Floats:
+@inlined
+def overdue_after(row: Any) -> float:
     """Seconds of silence. NaN for the own ship's receiver, or where one report is all there is to go by."""
-    by_class = np.maximum(_MISSED * rows["interval"], _SHORTEST_WAIT)
-    classless = np.isnan(by_class) & (rows["sender"] == Sender.UNKNOWN) & ~rows["own"]
-    by_class[classless] = np.maximum(_THINNED_GAPS * rows["gap"][classless], _THINNED_WAIT)
-    return np.where(rows["gap"] > 0, np.maximum(by_class, _BEYOND_GAP * rows["gap"]), np.nan)
+    if not row.gap > 0:
+        return math.nan
+    if not math.isnan(row.interval):
+        return float(max(_MISSED * row.interval, _SHORTEST_WAIT, _BEYOND_GAP * row.gap))
+    is_thinned = row.sender == Sender.UNKNOWN and not row.own
+    return float(max(_THINNED_GAPS * row.gap, _THINNED_WAIT)) if is_thinned else math.nan

@@ -1,6 +1,5 @@
 """The level of an encounter over time: it rises at once, falls slowly, and counts when it must sound."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from onspec._arrays import Bools, Floats, Ints
 from onspec._kernel import kernel
 from onspec.maritime.rules.levels import CAUTION, grade
-from onspec.maritime.rules.results import Approach
+from onspec.maritime.rules.results import Present
 from onspec.maritime.traffic.looks import Looks
 
 _MOORED = 5  # AIS navigation status
@@ -31,7 +30,7 @@ def either_moored(looks: Looks, rows: Ints | slice = slice(None)) -> Bools:
     return np.asarray(ego | other)
 
 
-def _standing(looks: Looks, rows: Ints, approach: Approach) -> dict[str, Any]:
+def _standing(looks: Looks, rows: Ints, approach: Present) -> dict[str, Any]:
     """The signals of these looks. A vessel that may be going anywhere is taken to come straight on."""
     given, stopped = looks.arguments, looks.monitor.rules.stopped_speed
     offset, velocity = looks.relative_motion(rows)
@@ -58,7 +57,7 @@ def _standing(looks: Looks, rows: Ints, approach: Approach) -> dict[str, Any]:
     }
 
 
-def _graded(looks: Looks, rows: Ints, approach: Approach, moored: Bools) -> tuple[Ints, Floats]:
+def _graded(looks: Looks, rows: Ints, approach: Present, moored: Bools) -> tuple[Ints, Floats]:
     signals = _standing(looks, rows, approach) | {"moored": moored}
     asked, close, soon = grade(looks.monitor.rules, signals)
     near = signals["cpa"] / np.maximum(close, _LEAST)
@@ -66,7 +65,7 @@ def _graded(looks: Looks, rows: Ints, approach: Approach, moored: Bools) -> tupl
     return asked, np.where(signals["tcpa"] > 0, np.fmin(ahead, _PARTING), _PARTING + near)
 
 
-def gravity(looks: Looks, rows: Ints, approach: Approach) -> tuple[Ints, Floats]:
+def gravity(looks: Looks, rows: Ints, approach: Present) -> tuple[Ints, Floats]:
     """The level that the formulas ask for at these looks, and their remoteness; of the worst reading.
 
     Remoteness is how far the closest approach is from a collision now, in units of `close` and `soon`. Ships
@@ -74,11 +73,8 @@ def gravity(looks: Looks, rows: Ints, approach: Approach) -> tuple[Ints, Floats]
     """
     moored = either_moored(looks, rows)
     asked, remoteness = _graded(looks, rows, approach, moored)
-    if (doubted := looks.readings[rows, 0] >= 0).any():
-        every, each = (
-            replace(looks, arguments=looks.of_readings, of_readings={}),
-            looks.readings[rows[doubted]],
-        )
+    if (every := looks.of_readings) and (doubted := looks.readings[rows, 0] >= 0).any():
+        each = looks.readings[rows[doubted]]
         found = _graded(every, each.ravel(), every.approach(each.ravel()), np.zeros(each.size, bool))
         asked[doubted] = found[0].reshape(each.shape).max(axis=1)
         remoteness[doubted] = found[1].reshape(each.shape).min(axis=1)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -21,6 +22,7 @@ from onspec.maritime.traffic.looks import Looks, take_looks
 from onspec.maritime.traffic.notices import Placed, doubts_at_ticks, news_in_reports, of_fault
 from onspec.maritime.traffic.own_ship import Own, Viewpoint
 from onspec.maritime.traffic.search import SLOT, Pairs, pairs_to_assess
+from onspec.maritime.traffic.sieve import can_sieve, sieved
 from onspec.maritime.traffic.status import UNHEARD, Snapshot, statuses
 from onspec.maritime.traffic.ticks import TICK, Moments, TickClock
 
@@ -68,7 +70,7 @@ class TrafficMonitor:
         self.pairs._require_tubes_that_last()
         ahead = float(self.pairs.times[-1])
         self.rules, self.observer, self._share = rules, observer, share
-        self._tells_notices = share[0] == 0
+        self._tells_notices, self._may_sieve = share[0] == 0, can_sieve(self.pairs)
         self._uncertain_pairs = (
             EncounterMonitor(bank, rules, ego_tubes=bank) if bank.tubes[0].departure else self.pairs
         )
@@ -117,6 +119,9 @@ class TrafficMonitor:
         return events + self._take(reports[start:] if start else reports)
 
     def _take(self, reports: Reports) -> list[Event]:
+        if len(reports) > _REPORTS_AT_ONCE:
+            starts = range(0, len(reports), _REPORTS_AT_ONCE)
+            return [event for at in starts for event in self._take(reports[at : at + _REPORTS_AT_ONCE])]
         events, start = [], 0
         rows, self._planar = self._fleet.describe(reports), self._planar or reports.planar
         while start < len(rows):
@@ -127,7 +132,7 @@ class TrafficMonitor:
             if not self._view.undecided_for(rows[start : start + 1]):
                 events += self.advance(first) + self._open.close("dropped", self._clock.now)
                 self._view.own = "own"
-            stamps = reports.time[start : start + _REPORTS_AT_ONCE]
+            stamps = reports.time[start:]
             times = np.maximum.accumulate(np.maximum(stamps, self._clock.now))
             stepped = stamps < times - self._slack
             stepped[1:] |= _is_new_date(times[1:] - times[:-1])
@@ -209,7 +214,8 @@ class TrafficMonitor:
         """The events of these moments, in order. `regular`: their ticks are on the even clock."""
         has_own, (part, parts) = self._view.has_own, self._share
         egos = moments.pool["ego"][moments.entry_row] if has_own else moments.entry_slot % parts == part
-        pairs = pairs_to_assess(moments, egos, self._open.keys, close_range(self.rules), at_reports=has_own)
+        sieve = partial(sieved, self.pairs, self._planar) if self._may_sieve and not self.observer else None
+        pairs = pairs_to_assess(moments, egos, self._open.remembered, close_range(self.rules), has_own, sieve)
         events, done = [], 0
         for moment, notice, retired in self._notices(moments):
             if (due := int(np.searchsorted(pairs.moment, moment))) > done:

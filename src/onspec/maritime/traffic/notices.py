@@ -1,6 +1,5 @@
 """What is told of single vessels, beside their encounters."""
 
-import cmath
 import math
 from typing import Any, NamedTuple
 
@@ -8,12 +7,12 @@ import numpy as np
 
 from onspec._arrays import Ints
 from onspec._kernel import inlined, kernel
-from onspec.maritime.feeds.geodesy import offset
 from onspec.maritime.feeds.reports import Sender
 from onspec.maritime.rules.rules import Rules
 from onspec.maritime.traffic.beacons import describe_beacon, is_active
 from onspec.maritime.traffic.events import Event
 from onspec.maritime.traffic.search import distance_between, reach_at
+from onspec.maritime.traffic.sieve import reckoned
 from onspec.maritime.traffic.ticks import TICK, Moments
 from onspec.maritime.traffic.track_check import Doubt, why_doubted
 
@@ -114,14 +113,7 @@ def _reach(vessel: Any, time: float, outlook: _Outlook) -> float:
 @inlined
 def _was_coming(ego: Any, other: Any, time: float, outlook: _Outlook) -> bool:
     """Whether a vessel would pass close by her last report, though only after she has been forgotten."""
-    east, north, turn = offset(ego.lat, ego.lon, other.lat, other.lon, outlook.planar)
-    ours = cmath.rect(ego.speed, ego.course) if ego.speed > 0 and not math.isnan(ego.course) else 0j
-    hers = (
-        cmath.rect(other.speed, other.course + turn)
-        if other.speed > 0 and not math.isnan(other.course)
-        else 0j
-    )
-    apart = complex(east, north) + hers * (time - other.fix_time) - ours * (time - ego.fix_time)
+    apart, ours, hers = reckoned(ego, other, time, outlook.planar)
     closing = hers - ours
     until = -(apart * closing.conjugate()).real / abs(closing) ** 2
     passes_at = abs(apart + closing * until)

@@ -25,7 +25,7 @@ _MEMORY = np.dtype(
     ],
     align=True,
 )
-_SAME_WAY = math.cos(math.radians(72.5))  # on courses further apart, a ship from astern only crosses the wake
+SAME_WAY = math.cos(math.radians(72.5))  # on courses further apart, a ship from astern only crosses the wake
 _APPARENT_TURN = math.cos(math.radians(20))
 
 
@@ -48,7 +48,7 @@ class Overtakings:
         near = looks.in_reach & (
             found["distance"] <= np.maximum(found["speeds"] * rules.t_h, rules.cpa_limit)
         )
-        coming_up = near & (found["astern"] != 0) & (np.cos(found["psi"] - found["ego_psi"]) > _SAME_WAY)
+        coming_up = near & (found["astern"] != 0) & (np.cos(found["psi"] - found["ego_psi"]) > SAME_WAY)
 
         self.table.keep(self.table.records["closed_at"] >= looks.time.min(initial=np.inf) - rules.t_h)
         rows, places = self.table.enter(keys, coming_up)

@@ -4,13 +4,7 @@ import numpy as np
 
 from onspec._arrays import Bools, Ints
 from onspec.maritime.traffic.fleet import Records
-from onspec.maritime.traffic.search import SLOT
-
-
-def merged(first: Ints, second: Ints) -> Ints:
-    """The sorted union; several times faster than np.union1d on integers."""
-    keys: Ints = np.sort(np.concatenate([first, second]))
-    return keys.compress(np.diff(keys, prepend=-1) != 0)
+from onspec.maritime.traffic.search import SLOT, merged
 
 
 class PairTable:

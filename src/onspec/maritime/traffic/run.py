@@ -17,6 +17,7 @@ from onspec.maritime.rules.rules import Rules
 from onspec.maritime.traffic.own_ship import Own, parse_own
 from onspec.reach.tube import Tube
 
+_MONITOR = "onspec.maritime.traffic.monitor"
 _MOST_SHARES = 16  # each is sent every report, so more would only wait for the network
 _BYTES_WORTH_WORKERS = 10_000_000
 
@@ -46,7 +47,7 @@ def check_tubes_suit(planar: bool, tubes_given: bool) -> None:
 def workers_for(files: Sequence[Path], scheduler: str | None) -> AbstractContextManager[Executor | None]:
     """The cluster, else the local cores, unless the files are read sooner than workers start."""
     large = sum(file.stat().st_size for file in files if file.is_file()) > _BYTES_WORTH_WORKERS
-    return open_executor(scheduler) if scheduler or large else nullcontext()
+    return open_executor(scheduler, _MONITOR) if scheduler or large else nullcontext()
 
 
 @dataclass(frozen=True, eq=False)

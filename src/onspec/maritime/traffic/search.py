@@ -1,16 +1,19 @@
 """Which pairs of vessels need assessing, and at which moments."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from onspec._arrays import Bools, Floats, Ints
-from onspec._kernel import inlined, kernel
+from onspec._kernel import first_between, inlined, kernel
 from onspec.maritime.traffic.ticks import TICK, Moments
 
 SLOT = (1 << 32) - 1  # a pair's key is `ego slot << 32 | other slot`
 _MOST_STRIPS = 4096
+
+Sieve = Callable[[Moments, Ints], Ints]
 
 
 class Pairs(NamedTuple):
@@ -39,34 +42,40 @@ class _Strips(NamedTuple):
     starts: Ints  # of each strip
 
 
-def pairs_to_assess(moments: Moments, egos: Bools, open_keys: Ints, close: float, at_reports: bool) -> Pairs:
+def merged(first: Ints, second: Ints) -> Ints:
+    """The sorted union; several times faster than np.union1d on integers."""
+    keys: Ints = np.sort(np.concatenate([first, second]))
+    return keys.compress(np.diff(keys, prepend=-1) != 0)
+
+
+def pairs_to_assess(
+    moments: Moments, egos: Bools, remembered: Ints, close: float, at_reports: bool, sieve: Sieve | None
+) -> Pairs:
     """The pairs within reach at each tick, and `at_reports` those with an ego that each report bears on.
 
-    `egos` flags entries. A pair in an encounter is looked at on every tick, however far apart. Which pairs
-    those will be is not known yet, so every pair that has been within reach is taken for one.
+    `egos` flags entries, and `sieve` thins the pairs at ticks. A pair that is remembered, as one in an
+    encounter is, is looked at on every tick, however far apart. Which pairs those will be is not known yet,
+    so every pair that has been looked at is taken for one.
     """
     found = _pairs_at_reports(moments, close) if at_reports else np.empty((4, 0), np.int64)
     if len(moments.entry_row) < 2:
         return Pairs(*found, np.ones(found.shape[1], bool))  # type: ignore[call-arg]
     entry_moment = moments.entry_moment
-    near = np.sort(_near_entries(moments, entry_moment, egos, close))
+    near = _near_entries(moments, entry_moment, egos, close)
+    wanted = sieve(moments, near) if sieve else near
 
     def described(codes: Ints) -> Ints:
         ego, other, slots, rows = codes >> 32, codes & SLOT, moments.entry_slot, moments.entry_row
         return np.stack([entry_moment[ego], slots[ego] << 32 | slots[other], rows[ego], rows[other]])
 
-    last_tick = entry_moment[-1]
-    earlier = near[: np.searchsorted(near, moments.starts[last_tick] << 32)]
+    earlier = wanted[wanted < moments.starts[entry_moment[-1]] << 32]
     met = np.concatenate([found[:2], described(earlier)[:2]], axis=1)
     met = met[:, np.argsort(met[0], kind="stable")]
     keys, first = np.unique(met[1], return_index=True)
-    since = np.concatenate([np.full(len(open_keys), -1), met[0, first]])
-    kept = _entries_of(moments, np.concatenate([open_keys, keys]), since)
-
-    # The lowest bit sorts a pair within reach before its double among those kept.
-    flagged = np.sort(np.concatenate([near << 1, kept << 1 | 1]))
-    flagged = flagged.compress(np.diff(flagged >> 1, prepend=-1) != 0)
-    columns, in_reach = described(flagged >> 1), flagged & 1 == 0
+    since = np.concatenate([np.full(len(remembered), -1), met[0, first]])
+    codes = merged(wanted, _entries_of(moments, np.concatenate([remembered, keys]), since))
+    columns = described(codes)
+    in_reach = _are_within_reach(moments, columns, close)
     if found.size:
         columns = np.concatenate([found, columns], axis=1)
         order = np.argsort(columns[0], kind="stable")
@@ -105,6 +114,14 @@ def _within_reach(a: np.void, b: np.void, time: float, close: float) -> bool:
         close_by = close + a["radius"] + b["radius"] + abs(a["drift"]) + abs(b["drift"])
         limit = close_by if math.isnan(a["pace"] + b["pace"]) else max(limit, close_by)
     return distance_between(a, b) <= limit and _usable(a, time) and _usable(b, time)
+
+
+@kernel
+def _are_within_reach(moments: Moments, columns: Ints, close: float) -> Bools:
+    pool, found = moments.pool, np.empty(columns.shape[1], np.bool_)
+    for i in range(len(found)):
+        found[i] = _within_reach(pool[columns[2, i]], pool[columns[3, i]], moments.time[columns[0, i]], close)
+    return found
 
 
 def _pairs_at_reports(moments: Moments, close: float) -> Ints:
@@ -178,10 +195,7 @@ def _scan_strips(
             continue
         for strip in range(int(max(across[i] - span, 0)), int(min(across[i] + span + 1, len(starts) - 1))):
             low, high = starts[strip], starts[strip + 1]
-            while low < high:
-                middle = (low + high) // 2
-                low, high = (middle + 1, high) if along[middle] < along[i] - span else (low, middle)
-            for j in range(low, starts[strip + 1]):
+            for j in range(first_between(along, low, high, along[i] - span), high):
                 if along[j] > along[i] + span:
                     break
                 second = entries[j]
@@ -223,7 +237,7 @@ def _near_entries(moments: Moments, entry_moment: Ints, egos: Bools, close: floa
     height = max(radii[active].mean(), spread[short] / _MOST_STRIPS)
     along, across = ((points[:, axis] - least[axis]) / height for axis in (long, short))
     strip = across.astype(np.int64)
-    order = np.lexsort((along, strip))
+    order = np.argsort(strip * (along.max() + 1) + along)
     starts = np.searchsorted(strip[order], np.arange(strip.max() + 2))
     strips = _Strips(entries[order], along[order], across[order], radii[order] / height, starts)
 

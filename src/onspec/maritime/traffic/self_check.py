@@ -13,7 +13,14 @@ import numpy as np
 from onspec._arrays import Bools, Floats, Ints
 from onspec._kernel import inlined, kernel
 from onspec.maritime.learning.behaviour import LONGEST_SILENCE, Fixes, History, with_room
-from onspec.maritime.learning.coverage import bands_and_scales, is_learned, level_of, unscaled_widths
+from onspec.maritime.learning.coverage import (
+    bands_and_scales,
+    is_learned,
+    level_of,
+    squares,
+    step_of,
+    unscaled_widths,
+)
 from onspec.maritime.learning.hindsight import (
     COURSE,
     FIX_TIME,
@@ -24,10 +31,13 @@ from onspec.maritime.learning.hindsight import (
     SPEED,
     STOPPED,
     TIME,
+    Leg,
+    along,
+    bulge_of,
     leg_of,
     oldest_usable,
 )
-from onspec.maritime.learning.windows import FASTEST, STEP, Singles, take_leg
+from onspec.maritime.learning.windows import FASTEST, STEP, Axes, Span, at_most, cells_of, in_cell, onto_x
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.sizing import AXES, WIDENING
 from onspec.reach.widening import CAP, widened
@@ -43,7 +53,9 @@ _SPARE_WINDOWS = 4  # for reports that arrive later than their fixes
 # which is the window's start (NaN if there is none), and whether it has missed so far.
 _BAND, _AT_CAP, _DOUBTED, _SCALES = range(COURSE + 1, COURSE + 5)
 _Q = _MISSED = _SCALES + AXES
-_COLUMNS = _Q + 1
+# In a window's frame, as real and imaginary parts: the place of the latest report, and the rotation from its
+# frame. So a leg is put on the plane once, and not once for each window. Last comes `Span.back`.
+_PLACE, _ROTATION, _BACK, _COLUMNS = range(_Q + 1, _Q + 8, 2)
 # The area has a row for stopped vessels and one for those under way, which they would otherwise flatter.
 _AREA_Q, _CROWD, _CROWD_AT, _JUDGED, _MISSES, _UNJUDGED, _CAPPED, _AREA_COLUMNS = range(8)
 
@@ -52,6 +64,7 @@ _widened = inlined(widened)
 
 class _Sets(NamedTuple):
     widths: Floats  # (bands, steps, 5), unscaled
+    narrowest: Floats  # of each step and all later ones
     ahead: float
     epsilon: float
     planar: bool
@@ -65,13 +78,6 @@ class _Sized(NamedTuple):
     doubted: Bools
 
 
-class _Cells(NamedTuple):
-    """Room for one window."""
-
-    elapsed: Singles
-    departure: Singles
-
-
 class SelfCheck(History):
     """A history whose behaviour holds the widening too. With a bank not learned from traffic that is 1."""
 
@@ -79,6 +85,7 @@ class SelfCheck(History):
         super().__init__()
         self._bank, self._ahead, self._checks = bank, bank.ahead or 0.0, is_learned(bank)
         self._widths = unscaled_widths(bank) if self._checks else np.empty((0, 0, AXES))
+        self._narrowest = np.minimum.accumulate(self._widths[:, ::-1], axis=1)[:, ::-1].copy()
         self._vessels = np.empty((0, 1 + round(self._ahead / STEP) + _SPARE_WINDOWS, _COLUMNS))
         self._area = np.zeros((2, _AREA_COLUMNS))
 
@@ -87,7 +94,9 @@ class SelfCheck(History):
         behaviour = super().observe(slots, fixes, planar)
         if self._checks and len(slots):
             self._vessels = with_room(self._vessels, slots)
-            sets = _Sets(self._widths, float(self._ahead), float(self._bank.epsilon or 0.0), planar)
+            sets = _Sets(
+                self._widths, self._narrowest, float(self._ahead), float(self._bank.epsilon or 0.0), planar
+            )
             bands, scales = bands_and_scales(self._bank, fixes.speed, behaviour)
             sized = _Sized(bands, scales, np.zeros(len(slots), bool) if doubted is None else doubted)
             _follow(self._vessels, self._area, slots, fixes, sized, sets, behaviour)
@@ -169,31 +178,53 @@ def _judge(window: Floats, latest: Floats, area: Floats, time: float, epsilon: f
 
 
 @inlined
-def _advance(window: Floats, latest: Floats, report: Floats, sets: _Sets, cells: _Cells) -> bool:
-    """Take the leg from the latest report to a new one into a window. Returns whether that closes it."""
-    if window[_MISSED] > 0 or report[FIX_TIME] < window[TIME]:
-        return bool(report[FIX_TIME] >= window[TIME] + sets.ahead)
-    cells.departure[:] = 0.0
-    leg = leg_of(window, latest, report, sets.planar)
-    closed = take_leg(window, leg, window[TIME], sets.ahead, cells.elapsed, cells.departure)
-    widths, scales = sets.widths[int(window[_BAND])], window[_SCALES:_MISSED]
-    window[_MISSED] = level_of(cells.elapsed, cells.departure, widths, scales)[0] > 1
-    return closed
+def _pair(row: Floats, column: int) -> complex:
+    return complex(row[column], row[column + 1])
 
 
 @inlined
-def _take_report(rows: Floats, report: Floats, area: Floats, sets: _Sets, cells: _Cells, new: Floats) -> None:
+def _set_pair(row: Floats, column: int, value: complex) -> None:
+    row[column], row[column + 1] = value.real, value.imag
+
+
+@inlined
+def _is_outside(window: Floats, widths: Floats, elapsed: float, departure: Axes) -> bool:
+    parts = squares(departure, widths, int(window[_BAND]), step_of(elapsed, widths), window[_SCALES:])
+    return level_of(parts)[0] > 1
+
+
+@inlined
+def _advance(window: Floats, leg: Leg, rotation: complex, bulge: float, sets: _Sets) -> bool:
+    """Take a leg, in the frame at its start, into a window. Returns whether that closes it."""
+    start, place, turn = window[TIME], _pair(window, _PLACE), _pair(window, _ROTATION)
+    span = Span(start, start + sets.ahead, window[FIX_TIME], window[SPEED], _pair(window, _BACK))
+    seen = Leg(leg.start, leg.end, place, leg.chord * turn, leg.first * turn, leg.second * turn, leg.turn)
+    _set_pair(window, _PLACE, along(seen, leg.end)[0])
+    _set_pair(window, _ROTATION, turn * rotation)
+    has_course = not math.isnan(span.back.real)
+    if not has_course or _is_outside(window, sets.narrowest, *at_most(span, seen, bulge)):
+        last = round(sets.ahead / STEP) + 1
+        for cell in cells_of(span, seen, last):
+            if window[_MISSED] or _is_outside(window, sets.widths, *in_cell(span, seen, cell, last)):
+                window[_MISSED] = 1.0
+    return bool(leg.end >= span.end)
+
+
+@inlined
+def _take_report(rows: Floats, report: Floats, area: Floats, sets: _Sets, new: Floats) -> None:
     """Carry on the windows that wait, and then those that the report before this one has served."""
     latest = rows[0]
+    leg = leg_of(latest, latest, report, sets.planar)
+    rotation, bulge = onto_x(-leg.turn), bulge_of(leg)
     for k in range(1, len(rows)):
-        if not math.isnan(rows[k, TIME]) and _advance(rows[k], latest, report, sets, cells):
+        if not math.isnan(rows[k, TIME]) and _advance(rows[k], leg, rotation, bulge, sets):
             _judge(rows[k], latest, area, report[TIME], sets.epsilon)
             rows[k, TIME] = np.nan
     first, stop = _ticks(latest, report[TIME])
     for tick in range(first, stop):
         _copy(latest, new)
         new[TIME], new[_MISSED] = STEP * tick, 0.0
-        if _advance(new, latest, report, sets, cells):
+        if _advance(new, leg, rotation, bulge, sets):
             _judge(new, latest, area, report[TIME], sets.epsilon)
         else:
             waiting = rows[1 + tick % (len(rows) - 1)]
@@ -212,8 +243,8 @@ def _follow(
     vessels: Floats, area: Floats, slots: Ints, fixes: Fixes, sized: _Sized, sets: _Sets, behaviour: Floats
 ) -> None:
     """Judge what each report in turn tells, and enter its widening into `behaviour`."""
-    count, report, new = round(sets.ahead / STEP) + 2, np.empty(_COLUMNS), np.empty(_COLUMNS)
-    cells = _Cells(np.zeros(count, np.float32), np.zeros((count, AXES), np.float32))
+    report, new = np.zeros(_COLUMNS), np.empty(_COLUMNS)
+    report[_ROTATION] = 1.0
     for i in range(len(slots)):
         rows = vessels[slots[i]]
         report[TIME], report[FIX_TIME], report[_BAND] = fixes.time[i], fixes.fix_time[i], sized.bands[i]
@@ -221,7 +252,7 @@ def _follow(
         report[SPEED], report[COURSE] = fixes.speed[i], fixes.course[i]
         gap, report[_DOUBTED] = report[FIX_TIME] - rows[0, FIX_TIME], sized.doubted[i]
         if 0 <= gap <= _oldest(rows[0]) and not (report[_DOUBTED] or rows[0, _DOUBTED]):
-            _take_report(rows, report, area, sets, cells, new)
+            _take_report(rows, report, area, sets, new)
             report[_Q] = rows[0, _Q]
         else:
             report[_Q] = rows[0, _Q] if 0 <= gap < LONGEST_SILENCE else 0.0
@@ -236,4 +267,5 @@ def _follow(
             area[_group(report), _CAPPED] += report[_AT_CAP]
             for axis in range(AXES):
                 report[_SCALES + axis] = factor * sized.scales[i, axis]
+            _set_pair(report, _BACK, onto_x(report[COURSE]))
             _copy(report, rows[0])

@@ -19,6 +19,7 @@ from onspec._kernel import inlined, kernel
 from onspec.maritime.feeds.geodesy import displaced, offset
 from onspec.maritime.feeds.reports import KNOT, Sender
 from onspec.maritime.rules.rules import Rules
+from onspec.sets.plane import length
 
 
 class Doubt(IntEnum):
@@ -148,10 +149,10 @@ def _scatter(row: Any, scale: Scale) -> float:
 def _stray(start: Any, end: Any, scatter: float, scale: Scale) -> complex:
     """How far the positions left the reported velocities between two marks; 0 if noise explains it."""
     moved, run, elapsed = end.place - start.place, end.run - start.run, end.time - start.time
-    speed = max(abs(moved), abs(run)) / elapsed
+    speed = max(length(moved), length(run)) / elapsed
     noise = scatter + end.slack - start.slack + speed * (_TIMING * scale.second + _SHARE * elapsed)
     noise += _CREEP * scale.metre / scale.second * elapsed
-    return complex(moved - run) if speed >= scale.stopped and abs(moved - run) > noise else 0j
+    return complex(moved - run) if speed >= scale.stopped and length(moved - run) > noise else 0j
 
 
 @inlined
@@ -162,7 +163,7 @@ def _step(track: Any, row: Any, scale: Scale, planar: bool) -> complex:
     before, loose_before = _velocity(track.speed, track.course)
     after, loose_after = _velocity(row.speed, row.course)
     moved, run = complex(east, north), (before + after) * (gap / 2)
-    slack = (max(loose_before, loose_after) + abs(after - before) / 2) * gap
+    slack = (max(loose_before, loose_after) + length(after - before) / 2) * gap
     slack += _UNSEEN * scale.metre * (gap / scale.second) ** 2 / 2
     now.time, now.place, now.run, now.slack = (
         row.fix_time,
@@ -172,15 +173,15 @@ def _step(track: Any, row: Any, scale: Scale, planar: bool) -> complex:
     )
     track.claimed += min(track.speed, row.speed) * gap if track.speed + row.speed >= 0 else 0.0
     astray = min(max(gap / (_TURNABOUT * scale.second), _SHARE), 1.0)
-    late = max(abs(before), abs(after)) * (4 * _TIMING * scale.second + astray * gap)
-    leapt = abs(moved - run) > _LEAP * scale.metre + 3 * _scatter(row, scale) + slack + late
+    late = max(length(before), length(after)) * (4 * _TIMING * scale.second + astray * gap)
+    leapt = length(moved - run) > _LEAP * scale.metre + 3 * _scatter(row, scale) + slack + late
     return (moved - run) * cmath.exp(-1j * turn) if leapt else 0j
 
 
 @inlined
 def _is_frozen(track: Any, row: Any, scale: Scale) -> bool:
     now, still = track.now, track.still
-    if abs(now.place - still.place) > _STILL * scale.metre or row.speed < scale.stopped:
+    if length(now.place - still.place) > _STILL * scale.metre or row.speed < scale.stopped:
         _copy(still, now)
         track.claimed = 0.0
     long_enough = now.time - still.time >= _STILL_TIME * scale.second
@@ -200,8 +201,9 @@ def _keeps_straying(track: Any, marks: Any, scatter: float, scale: Scale) -> boo
     for back in range(1, min(track.marked, _MARKS) // 2 + 1):
         middle, start = marks[(track.marked - back) % _MARKS], marks[(track.marked - 2 * back) % _MARKS]
         if min(track.now.time - middle.time, middle.time - start.time) >= _SHORTEST_LEG * scale.second:
-            first, second = _stray(start, middle, scatter, scale), _stray(middle, track.now, scatter, scale)
-            if (first * second.conjugate()).real > abs(first) * abs(second) / 2:
+            second = _stray(middle, track.now, scatter, scale)
+            first = _stray(start, middle, scatter, scale) if second != 0 else 0j
+            if (first * second.conjugate()).real > length(first) * length(second) / 2:
                 return True
     return False
 
@@ -215,7 +217,7 @@ def _track_velocity(track: Any, marks: Any, scatter: float, scale: Scale) -> com
         moved, elapsed = track.now.place - mark.place, track.now.time - mark.time
         if elapsed >= _BASELINE * scale.second:
             velocity = moved / elapsed
-            if abs(moved) >= _BASELINE_RUN * scatter:
+            if length(moved) >= _BASELINE_RUN * scatter:
                 break
     return velocity
 
@@ -226,7 +228,7 @@ def _follow_leaps(track: Any, leap: complex, scale: Scale) -> None:
     if leap == 0 and track.leap != 0:
         track.shift, track.shifted_at = track.shift + track.leap, track.now.time
     track.leap, track.steady = leap if track.steady else 0j, leap == 0
-    back_again = abs(track.shift) < _LEAP * scale.metre
+    back_again = length(track.shift) < _LEAP * scale.metre
     if back_again or track.now.time - track.shifted_at > _LONGEST_RECKONING * scale.second:
         track.shift = 0j
 
@@ -282,7 +284,7 @@ def check_tracks(rows: NDArray[np.void], slots: Ints, tracks: Tracks, scale: Sca
                 row.active = False
             if (
                 was_frozen
-                and abs(track.now.place - marks[(track.marked - 1) % _MARKS].place) > _STILL * scale.metre
+                and length(track.now.place - marks[(track.marked - 1) % _MARKS].place) > _STILL * scale.metre
             ):
                 _start(track, row)  # it has thawed, and what was kept of it is false
             elif gap > 0:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,8 @@ from onspec.views.replay_text import risk
 Row = dict[str, Any]
 
 MOST_ROWS = 200
+_SHOWN = "fix_time", "lat", "lon", "speed", "course", "heading", "doubt"
+_OF_NO_PAIR = dict.fromkeys(("ego", "ego_id", "situation", "range", "bearing", "cpa", "tcpa", "epsilon"), "")
 _OF_A_PAIR = "encounter", "alarm"  # statuses that a level tells more exactly
 _LARGEST = 1e9  # stands for an infinite robustness, which JSON has no number for
 
@@ -34,11 +37,10 @@ class TargetRows:
     def __init__(self, watch: Watch, snapshot: Snapshot, centre: Records) -> None:
         self._watch, self._snapshot, self._is_own, self._centre = watch, snapshot, snapshot.is_own, centre[0]
         self._units, vessels = words.Units(watch.planar), snapshot.vessels
-        centres = centre.repeat(len(vessels))
-        centres["fix_time"] = snapshot.time  # only its place counts, and the clock may have stepped back
-        pairs = np.full(len(vessels), snapshot.time), centres, vessels
-        self._seen = take_looks(watch.monitor.pairs, *pairs, planar=watch.planar, tick=False).arguments
-        self._states = snapshot.states(self._centre)
+        self._states, ledger = snapshot.states(self._centre), watch.feed.ledger
+        ids = vessels["vessel"].tolist()
+        self._labels = _all_inert(list(map(ledger.label, ids)))
+        self._names = _all_inert([ledger.names.get(vessel, "") for vessel in ids])
 
     def traffic(self, ahead: Floats, wanted: Collection[str]) -> dict[str, Any]:
         """The most urgent targets as rows, with their sets at the times `ahead`, and the others as marks.
@@ -46,36 +48,48 @@ class TargetRows:
         A vessel whose id is `wanted` has a row in any case. With no own ship a pair has one row, and the
         same pair as seen from its other side is among the `mirrors`.
         """
-        names = [self._names(vessel) for vessel in self._snapshot.vessels["vessel"].tolist()]
-        listed, looks = self._choose([label in wanted for label, _ in names])
-        rows = [self._row(index) for index in listed.tolist()]
+        listed, looks = self._choose([label in wanted for label in self._labels])
+        rows = self._rows(listed)
         self._add_sets(rows, listed, ahead)
         self._add_looks([rows[at] for at in np.flatnonzero(looks >= 0)], looks[looks >= 0])
         self._add_doubts(rows, listed)
-        rest = np.setdiff1d(np.flatnonzero(~self._is_own), listed)
-        statuses, states = self._snapshot.status[rest].tolist(), self._states[rest].round(2).tolist()
-        marks = [
-            (status, *state, *names[index])
-            for status, state, index in zip(statuses, states, rest.tolist(), strict=True)
-        ]
-        own = self._row(int(self._is_own.argmax())) if self._is_own.any() else None
+        is_mark = ~self._is_own
+        is_mark[listed] = False
+        states = self._states.round(2).T.tolist()
+        if not self._watch.planar:  # whole metres are written in a third of the time
+            states[:2] = self._states[:, :2].round().astype(np.int64).T.tolist()
+        columns = zip(self._snapshot.status.tolist(), *states, self._labels, self._names, strict=True)
+        marks = list(compress(columns, is_mark.tolist()))
+        own = self._rows(self._is_own.argmax()[None])[0] if self._is_own.any() else None
         return {"own": own, "marks": marks} | _fold(rows)
 
     def _choose(self, is_wanted: list[bool]) -> tuple[Ints, Ints]:
         """As `by_urgency`, cut to what is listed. The two sides of a pair count once, and stay together."""
         listed, looks = by_urgency(self._snapshot, self._centre)
-        sides = np.tile(self._snapshot.vessels["vessel"][listed], (2, 1))
-        sides[0, looks >= 0] = self._snapshot.looks.ego["vessel"][looks[looks >= 0]]
-        _, first, pair = np.unique(np.sort(sides, axis=0), axis=1, return_index=True, return_inverse=True)
-        pair = pair.ravel()
+        ids, egos = self._snapshot.vessels["vessel"], self._snapshot.looks.ego["vessel"]
+        sides = np.tile(ids[listed], (2, 1))
+        sides[0, looks >= 0] = egos[looks[looks >= 0]]
+        # Complex numbers sort by their real part first, and much faster than rows do.
+        both = sides.min(axis=0) + 1j * sides.max(axis=0)
+        _, first, pair = np.unique(both, return_index=True, return_inverse=True)
         chosen = np.union1d(np.argsort(first)[:MOST_ROWS], pair[np.array(is_wanted)[listed]])
         kept = np.isin(pair, chosen)
         return listed[kept], looks[kept]
 
-    def _row(self, index: int) -> Row:
-        vessel = self._snapshot.vessels[index]
-        fixed, heading = float(vessel["fix_time"]), float(vessel["heading"])
-        label, name = self._names(int(vessel["vessel"]))
+    def _rows(self, listed: Ints) -> list[Row]:
+        vessels = self._snapshot.vessels[list(_SHOWN)][listed].tolist()
+        return [
+            self._row(index, dict(zip(_SHOWN, vessel, strict=True)))
+            for index, vessel in zip(listed.tolist(), vessels, strict=True)
+        ]
+
+    def _row(self, index: int, vessel: Any) -> Row:
+        fixed, heading, label, name = (
+            vessel["fix_time"],
+            vessel["heading"],
+            self._labels[index],
+            self._names[index],
+        )
         interrupted, status = self._snapshot.interrupted[index], str(self._snapshot.status[index])
         place = f"x {vessel['lon']:.2f} m, y {vessel['lat']:.2f} m" if self._watch.planar else None
         return {
@@ -94,7 +108,7 @@ class TargetRows:
             "role": "was in an encounter" if interrupted else "",
             "level": None,
             "robustness": None,
-        } | dict.fromkeys(("ego", "ego_id", "situation", "range", "bearing", "cpa", "tcpa", "epsilon"), "")
+        } | _OF_NO_PAIR
 
     def _add_doubts(self, rows: list[Row], listed: Ints) -> None:
         """Say why a vessel is not believed, and let a beacon sound until it is acknowledged."""
@@ -108,8 +122,15 @@ class TargetRows:
                 row["motion"] = why_doubted(vessel, self._watch.planar)
 
     def _add_sets(self, rows: list[Row], listed: Ints, ahead: Floats) -> None:
-        given = {name: self._seen[name][listed] for name in ("other", "age", "speed", "behaviour")}
-        radius = self._snapshot.vessels["radius"][listed]
+        watch, now, vessels = self._watch, self._snapshot.time, self._snapshot.vessels.take(listed)
+        centres = np.repeat(self._centre, len(listed))
+        centres["fix_time"] = now  # only its place counts, and the clock may have stepped back
+        pairs = np.full(len(listed), now), centres, vessels
+        seen = take_looks(watch.monitor.pairs, *pairs, planar=watch.planar, tick=False).arguments
+        given, radius = (
+            {name: seen[name] for name in ("other", "age", "speed", "behaviour")},
+            vessels["radius"],
+        )
         sets = self._watch.monitor.pairs.outlines(**given, radius=radius, times=ahead)[:, :, :-1:3]
         known = np.asarray(np.isfinite(sets).all(axis=(2, 3)))
         sets = np.nan_to_num(sets).reshape(*known.shape, 2 * sets.shape[2])
@@ -119,7 +140,7 @@ class TargetRows:
 
     def _add_looks(self, rows: list[Row], which: Ints) -> None:
         looks, encounters, units = self._snapshot.looks, self._snapshot.encounters, self._units
-        egos, others = looks.ego["vessel"][which], looks.other["vessel"][which]
+        egos, others = (side["vessel"][which].tolist() for side in (looks.ego, looks.other))
         shown = ["ego", "other", "start", "kind", "gives_way", "level_now", "alerts"]
         listed = encounters[shown][np.isin(encounters["other"], others)]
         under_way = {(ego, other): rest for ego, other, *rest in listed.tolist()}
@@ -129,7 +150,8 @@ class TargetRows:
         robustness = np.fmin(np.fmax(of_any_kind, -_LARGEST), _LARGEST).round(3).tolist()
         for at, (row, look) in enumerate(zip(rows, which.tolist(), strict=True)):
             if self._watch.every_pair:
-                label, name = self._names(int(egos[at]))
+                ledger = self._watch.feed.ledger
+                label, name = inert(ledger.label(egos[at])), inert(ledger.names.get(egos[at], ""))
                 row |= {"key": " ".join(sorted([label, row["id"]])), "ego": name or label, "ego_id": label}
             if encounter := under_way.get((egos[at], others[at])):
                 start, kind, who, level, alerts = encounter
@@ -149,9 +171,9 @@ class TargetRows:
             if not (looks.stale[look] or looks.unknown[look]):
                 row |= {"cpa": units.cpa(cpa[at]), "tcpa": units.tcpa(tcpa[at]), "robustness": robustness[at]}
 
-    def _names(self, vessel: int) -> tuple[str, str]:
-        ledger = self._watch.feed.ledger
-        return inert(ledger.label(vessel)), inert(ledger.names.get(vessel, ""))
+
+def _all_inert(texts: list[str]) -> list[str]:
+    return texts if "".join(texts).isprintable() else list(map(inert, texts))
 
 
 def _fold(rows: list[Row]) -> dict[str, list[Row]]:

@@ -26,6 +26,7 @@ _FRAGMENT_LIFE = 500  # sentences; a later part could belong to another message 
 
 # The bit at which a group of fields starts, by message type; 24 has a part A and a part B.
 _MOTION = {1: 50, 2: 50, 3: 50, 18: 46, 19: 46}
+_MOTION_ALONE = frozenset({1, 2, 3, 18})
 _NAME = {5: 112, 19: 143, "A": 40}
 _TYPE = {5: 232, 19: 263, "B": 40}
 _HULL = {5: 240, 19: 271, "B": 132}
@@ -34,6 +35,10 @@ _NOT_VESSELS = (4, 9, 21)  # base stations, aircraft, aids to navigation
 _INLAND = 200 << 6 | 10  # the area code and function of message 8 that gives a convoy's size
 _CLASS_A, _CLASS_B = Sender.CLASS_A.value, Sender.CLASS_B.value
 _REPEAT_MARKS = (0, REPEATED, REPEATED, 0)  # by repeat indicator; 3 is also how a sender forbids repeats
+# By the number in their fields.
+_SPEEDS = [tenths / 10 * KNOT if tenths < 1023 else WITHHELD for tenths in range(1 << 10)]
+_COURSES = [from_compass(tenths / 10) if tenths < 3600 else WITHHELD for tenths in range(1 << 12)]
+_HEADINGS = [from_compass(degrees) if degrees < 360 else math.nan for degrees in range(1 << 9)]
 _SAME_LENGTH = 5.0  # two messages may differ by this and mean one hull (m)
 
 
@@ -95,6 +100,9 @@ class Messages:
         bits = bit_vector(payload.encode(), fill)
         header = bits.get(0, 42)
         message, mmsi = header >> 36, header >> 4 & 0x3FFF_FFFF
+        marks = _REPEAT_MARKS[header >> 34 & 3] | (0 if is_vessel(mmsi) else STATION)
+        if message in _MOTION_ALONE and 6 * len(payload) >= _LEAST_BITS[message]:  # nine in ten
+            return self._position(bits, header, 0.0, marks)
         layout = "AB??"[header >> 2 & 3] if message == 24 else message
         if message == 8 and bits.get(40, 16) == _INLAND:
             layout = "inland"
@@ -107,12 +115,8 @@ class Messages:
         if layout in _TYPE and (its_type := ship_type(bits.get(_TYPE[layout], 8))):
             remember(self._ledger.types, mmsi, its_type, self._capacity)
         radius = self._radius(bits, layout, mmsi) if layout in _HULL or layout == "inland" else 0.0
-        marks = _REPEAT_MARKS[header >> 34 & 3] | (0 if is_vessel(mmsi) else STATION)
         if message in _MOTION:
-            status = header & 15 if message < 18 else NO_STATUS
-            if status == NO_STATUS:
-                status = status_by_type(self._ledger.types.get(mmsi))
-            return _position(bits, message, mmsi, radius, status, marks)
+            return self._position(bits, header, radius, marks)
         return _long_range(bits, mmsi, marks) if message == 27 else Row(HULL, mmsi, radius=radius)
 
     def _radius(self, bits: bit_vector, layout: int | str, mmsi: int) -> float:
@@ -134,29 +138,29 @@ class Messages:
         (length, radius), convoy = self._hulls.get(mmsi, (0, 0.0)), self._convoys.get(mmsi, (0, 0.0))
         return convoy[1] if not radius or convoy[0] > length + _SAME_LENGTH else radius
 
-
-def _position(bits: bit_vector, message: int, mmsi: int, radius: float, status: int, marks: int) -> Row:
-    """From the bits of speed (10), accuracy (1), lon (28), lat (27), course (12), heading (9), second (6)."""
-    motion = bits.get(_MOTION[message], 93)
-    lon = ((motion >> 54 & 0xFFF_FFFF ^ 0x800_0000) - 0x800_0000) / 600_000
-    lat = ((motion >> 27 & 0x7FF_FFFF ^ 0x400_0000) - 0x400_0000) / 600_000
-    if abs(lat) > 90 or abs(lon) > 180:
-        return Row(TARGET, mmsi, marks=marks)
-    speed, course, heading, second = motion >> 83, motion >> 15 & 0xFFF, motion >> 6 & 0x1FF, motion & 0x3F
-    return Row(
-        TARGET,
-        mmsi,
-        lat,
-        lon,
-        speed / 10 * KNOT if speed < 1023 else WITHHELD,
-        from_compass(course / 10) if course < 3600 else WITHHELD,
-        from_compass(heading) if heading < 360 else math.nan,
-        radius,
-        second if second < 60 else math.nan,
-        _CLASS_A if message < 18 else _CLASS_B,
-        status,
-        marks | UNSOUND if second > 60 else marks,  # manual input, dead reckoning, or positioning inoperative
-    )
+    def _position(self, bits: bit_vector, header: int, radius: float, marks: int) -> Row:
+        """The bits are speed (10), accuracy (1), lon (28), lat (27), course (12), heading (9), second (6)."""
+        message, mmsi = header >> 36, header >> 4 & 0x3FFF_FFFF
+        motion = bits.get(_MOTION[message], 93)
+        lon = ((motion >> 54 & 0xFFF_FFFF ^ 0x800_0000) - 0x800_0000) / 600_000
+        lat = ((motion >> 27 & 0x7FF_FFFF ^ 0x400_0000) - 0x400_0000) / 600_000
+        if not (-90 <= lat <= 90 and -180 <= lon <= 180):
+            return Row(TARGET, mmsi, marks=marks)
+        status, rest = header & 15 if message < 18 else NO_STATUS, motion & 0x7FF_FFFF
+        return Row(
+            TARGET,
+            mmsi,
+            lat,
+            lon,
+            _SPEEDS[motion >> 83],
+            _COURSES[rest >> 15],
+            _HEADINGS[rest >> 6 & 0x1FF],
+            radius,
+            second if (second := rest & 0x3F) < 60 else math.nan,
+            _CLASS_A if message < 18 else _CLASS_B,
+            status_by_type(self._ledger.types.get(mmsi)) if status == NO_STATUS else status,
+            marks | UNSOUND if second > 60 else marks,  # manual input, dead reckoning, or no positioning
+        )
 
 
 def _long_range(bits: bit_vector, mmsi: int, marks: int) -> Row:

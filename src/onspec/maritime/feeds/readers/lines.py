@@ -31,11 +31,12 @@ LONGEST_LINE = 4096
 
 _RECEIPT = re.compile(r"@(\d{1,11}\.\d{3}) ", re.ASCII)
 # What comes before a sentence, the sentence, its checksum, and what follows up to any next sentence.
-_SENTENCE = re.compile(r"([^!$]*)[!$]([A-Z0-9]{3,10},[ \"#%-)+-~]*)(?:\*([0-9A-Fa-f]{2}))?([^!$]*)")
+_SENTENCE = re.compile(r"([^!$]*+)[!$]([A-Z0-9]{3,10},[ \"#%-)+-~]*+)(?:\*([0-9A-Fa-f]{2}))?([^!$]*+)")
 _SHORE_STATION = re.compile(r",[rb]\d{7,9},")  # after the sentence, as the US Coast Guard names it
 _FILL_BITS = {str(bits): bits for bits in range(6)}
 _SOURCE_MARK = re.compile(r"# source (\d{1,4})", re.ASCII)
 _NO_TAGS = Tags()
+_OTHER_SENTENCE = Ignore.OTHER_SENTENCE  # looking up a member takes as long as counting it
 _STAMPS = "the lines' stamps"  # as a source of time
 _GPSD_NOTICES = ("VERSION", "DEVICES", "DEVICE", "WATCH", "PPS", "TOFF")
 _MOST_UNPLACED = 3  # reports in a row without a position, before that is told
@@ -86,7 +87,7 @@ class LineDecoder:
         self.clock.tick(received)
         for line in lines:
             receipt = received
-            if line.startswith("@") and math.isnan(received) and (found := _RECEIPT.match(line)):
+            if line[:1] == "@" and math.isnan(received) and (found := _RECEIPT.match(line)):
                 receipt, line = float(found[1]), line[found.end() :]
             self.clock.tick(receipt)
             try:
@@ -116,12 +117,12 @@ class LineDecoder:
             raise ValueError("too long")
         if not (line := line.strip(" \t\r\n\0\ufeff")):
             return
-        if line.startswith(("#", "//")):
+        if (first := line[0]) == "#" or (first == "/" and line.startswith("//")):
             if found := _SOURCE_MARK.fullmatch(line):
                 self._source = f"source {found[1]}"
             else:
                 self._ledger.ignored[Ignore.COMMENT] += 1
-        elif line[0] == "{" and line[-1] == "}":
+        elif first == "{" and line[-1] == "}":
             self._record(json.loads(line), received)
         elif found := _SENTENCE.match(line):
             self._sentence(found, received)
@@ -129,7 +130,7 @@ class LineDecoder:
                 self._line(line[found.end() :], received)
         elif wrappings.TAG_BLOCK.fullmatch(line):
             self._announced = self._tags(line).stamp
-            self._ledger.ignored[Ignore.OTHER_SENTENCE] += 1
+            self._ledger.ignored[_OTHER_SENTENCE] += 1
         else:
             raise ValueError("no sentence")
 
@@ -186,16 +187,18 @@ class LineDecoder:
             self._ledger.skipped[Skip.CHECKSUM if checksum else Skip.FRAGMENT] += 1
             return
         tags = self._tags(before) if before else _NO_TAGS
-        station = tags.station or self._source
         if math.isnan(stamp := tags.stamp):
             stamp = self.stamps.read(after) if after else announced
         if not math.isnan(stamp):
             stamp = self.timekeeper.correct(_STAMPS, STATED, stamp)
-        is_standard = len(address) == 5 and address[0] != "P"
         if is_ais:
             if after and _SHORE_STATION.search(after):
                 self._transponder.ashore = True
             self._push(stamp, received, self._ais(fields, tags, stamp, received))
+            return
+        is_standard, station = len(address) == 5 and address[0] != "P", tags.station or self._source
+        if address == "PGHP" and fields[1] == "1":
+            self._announced, self._transponder.ashore = wrappings.gatehouse_time(fields), True
         elif is_standard and (name in FIXES or name == "ZDA"):
             self._own_sentence(fields, station, stamp, received)
         elif is_standard and name in AIDS:
@@ -204,12 +207,10 @@ class LineDecoder:
         elif is_standard and name in ("TTM", "TLL", "TTD"):
             for outcome in self._radar(fields, station, self._now(stamp, received)):
                 self._push(stamp, received, outcome)
-        elif fields[:2] == ["PGHP", "1"]:
-            self._announced, self._transponder.ashore = wrappings.gatehouse_time(fields), True
         else:
             if not is_standard or ",N," in body or ",S," in body:
                 self._mind_unread(found[0], address)
-            self._push(stamp, received, Ignore.OTHER_SENTENCE)
+            self._push(stamp, received, _OTHER_SENTENCE)
 
     def _now(self, stamp: float, received: float) -> float:
         """The time by which instruments are compared, which one source's wrong clock must not move."""
@@ -255,8 +256,10 @@ class LineDecoder:
 
     def _reported(self, report: Row, is_own: bool, now: float) -> Outcome:
         """What becomes of a vessel's report. `is_own`: it is said to be the own transponder's."""
-        row = self._transponder.sent(report, now) if is_own else report
-        self.own_unplaced |= row is Skip.NO_POSITION
+        row: Outcome = report
+        if is_own:
+            row = self._transponder.sent(report, now)
+            self.own_unplaced |= row is Skip.NO_POSITION
         if not isinstance(row, Row) or row.kind != TARGET:
             return row
         if math.isnan(row.lat):
@@ -286,12 +289,13 @@ class LineDecoder:
     ) -> None:
         """Count the outcome or hand it to the clock. A `told` stamp belongs to its line alone."""
         row = outcome if isinstance(outcome, Row) else None
-        if row and self.planar is not planar:
+        if row is None:
+            if outcome:
+                (self._ledger.skipped if isinstance(outcome, Skip) else self._ledger.ignored)[outcome] += 1
+        elif self.planar is not planar:
             if self.planar is not None:
                 raise ValueError("local states and geographic positions cannot be mixed")
             self.planar = planar
-        if isinstance(outcome, str):
-            (self._ledger.skipped if isinstance(outcome, Skip) else self._ledger.ignored)[outcome] += 1
         if math.isnan(stamp):
             self.clock.push(stamp, received, row)
         else:
@@ -305,4 +309,4 @@ class LineDecoder:
         )
         if named:
             self.first_time = time if math.isnan(self.first_time) else self.first_time
-            self._rows.append((time, fix_time, *named))
+            self._rows.append((time, fix_time) + named)  # noqa: RUF005  (faster than unpacking)

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from functools import reduce
+from functools import lru_cache, reduce
 from operator import xor
 from typing import Any, NamedTuple
 
@@ -43,8 +43,12 @@ def read_tags(before: str, stamps: StampReader) -> Tags:
 
 def gatehouse_time(fields: list[str]) -> float:
     """Of `$PGHP,1,year,month,day,hour,minute,second,millisecond`."""
-    year, month, day, hour, minute, second, millisecond = map(int, fields[2:9])
-    return datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp() + second + millisecond / 1000
+    return _minute(*fields[2:7]) + int(fields[7]) + int(fields[8]) / 1000
+
+
+@lru_cache(maxsize=16)
+def _minute(year: str, month: str, day: str, hour: str, minute: str) -> float:
+    return datetime(int(year), int(month), int(day), int(hour), int(minute), tzinfo=UTC).timestamp()
 
 
 def sentences_in(record: dict[str, Any]) -> Iterator[str]:
