@@ -62,6 +62,19 @@ def assert_same(small, large, tolerance):
     assert np.all((small.status == large.status) | ~decided)
 
 
+def test_a_long_trace_is_read_where_it_lies_however_its_arrays_are_laid_out(monkeypatch):
+    monkeypatch.setattr(feed, "CHUNK", 50)
+    table = np.random.default_rng(0).normal(size=(2000, 2))
+    table.flags.writeable = False
+    x, y, times = table[:, 0], table[::-1, 1].astype(">f8"), np.arange(4000)[::2]
+    spec, signals = parse("always[0, 6] (x + y > z)"), {"x": x, "y": y, "z": np.broadcast_to(0.5, 2000)}
+    expected = np.lib.stride_tricks.sliding_window_view(x + y - 0.5, 4).min(axis=1)
+    np.testing.assert_allclose(spec.evaluate(signals, times=times).lower[:-3], expected)
+    with as_small_work() as ran:
+        np.testing.assert_allclose(spec.evaluate(signals, times=times).lower[:-3], expected)
+    assert len(ran) > 10
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
 @pytest.mark.parametrize(("terms", "tolerance"), [(EXACT, 0), (ROUNDED, 1e-12)], ids=["exact", "rounded"])
 def test_a_trace_scores_the_same(terms, tolerance):

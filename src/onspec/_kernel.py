@@ -52,6 +52,15 @@ def kernel_unless_small(
     return decorate
 
 
+def without_dispatch(function: Function) -> Function:
+    """Of a kernel that is called with one set of types: its machine code, if it has been compiled yet.
+
+    That spares each call the sixth of a microsecond in which Numba looks at the arguments.
+    """
+    compiled = (overload.entry_point for overload in getattr(function, "overloads", {}).values())
+    return cast(Function, next(compiled, function))
+
+
 def inlined(function: Function) -> Function:
     """A small helper of kernels, compiled into its callers so that their loops can be vectorised.
 

@@ -111,7 +111,7 @@ def _least_given(w: Floats, values: Floats, turned: Floats, edges: Ints, slope: 
     return least
 
 
-@inlined
+@kernel
 def _search(values: Floats, turned: Floats, edges: Ints, half: Floats, floor: float, cells: Floats) -> float:
     """min F(w) over |w| <= half, by halving cells. cells (2, capacity, k + 1) holds centres and their F.
 

@@ -3,7 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from fleets import fleet
-from seas import basin_bank, sea_bank
+from seas import basin_bank, monitored, sea_bank
+from ships import Ship
 
 from onspec.maritime import Rules
 from onspec.maritime.feeds.geodesy import displaced
@@ -124,6 +125,14 @@ def test_the_sieve_changes_no_role_or_level_as_ships_overtake_and_part(own, monk
     assert any("'overtak" in event for event in whole)
     assert sieved == whole
     assert fewer < every
+
+
+def test_an_overtaking_is_remembered_from_long_before_it_could_alarm():
+    rear = Ship(2, east=2000, north=-2000, speed=7, turns=((900, 315, 7),))
+    _, events = monitored([Ship(1), rear], 1100)
+    (start,) = (event for event in events if (event["event"], event["ego"]) == ("start", "2"))
+    assert start["time"] >= 900
+    assert (start["kind"], start["gives_way"]) == ("overtaking", "ego")
 
 
 def test_each_report_is_tried_against_the_own_ship_if_it_could_alarm():

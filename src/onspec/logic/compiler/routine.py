@@ -63,8 +63,15 @@ def routine_for(program: Program, row: int, signals: int) -> Routine:
     for now, step in computed.items():
         for operand in filter(loads.__contains__, step.operands):
             write(operand, loads[operand])
-        write(now, step._replace(left=slot_of.get(step.left, 0), right=slot_of.get(step.right, 0)))
-        free += [slot_of.pop(used) for used in step.operands if used in loads or last_use[used] == now]
+        placed = step._replace(left=slot_of.get(step.left, 0), right=slot_of.get(step.right, 0))
+        spent = [used for used in step.operands if used in loads or last_use[used] == now]
+        # A window ahead never looks back at a sample that it has written, so it can overwrite its operand.
+        in_place = step.is_window and not step.past
+        if not in_place:
+            write(now, placed)
+        free += map(slot_of.pop, spent)
+        if in_place:
+            write(now, placed)
     if row in loads:
         write(row, loads[row])
     code = np.array([(*step[:4], True, slot) for step, slot in written], np.int64)

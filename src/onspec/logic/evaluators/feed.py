@@ -96,20 +96,15 @@ class TraceFeed:
         pieces, hairs = self._pieces(routine, start, stop), []
         longest = max(read_to - read_from for read_from, read_to, _, _ in pieces)
 
+        series, rows = self._for_the_kernel()
+        addresses = [row.ctypes.data for row in rows]
+
         def work(pieces: list[list[int]], first_member: int, stop_member: int) -> None:
             bounds = blank(routine.slots + EXTRA_ROWS, 2, longest + 1)
             for piece in pieces:
-                series, places = self._stretch(piece)
-                settings = [
-                    self.stride,
-                    self.to_upper,
-                    first_member,
-                    stop_member,
-                    *places,
-                    piece[2] - start,
-                    mode,
-                ]
-                arrays = np.array(settings), series, self.scalars, bounds, results
+                whose = self.stride, self.to_upper, first_member, stop_member
+                settings = np.array([*whose, *piece, piece[2] - start, mode, *addresses])
+                arrays = settings, series, self.scalars, bounds, results
                 hairs.append(run_whole(routine.code, routine.numbers, *arrays, self.precision, math.inf))
 
         if members == 1:
@@ -133,8 +128,8 @@ class TraceFeed:
         pieces: list[list[int]] = np.transpose([*routine.samples_read(times, *wanted), *wanted]).tolist()
         return pieces
 
-    def _stretch(self, piece: list[int]) -> tuple[Floats, list[int]]:
-        """One array that holds the piece, and the piece's places in it."""
-        if not isinstance(self.series, list):
-            return self.series, piece
-        return np.array([row[piece[0] : piece[1]] for row in self.series]), [k - piece[0] for k in piece]
+    def _for_the_kernel(self) -> tuple[Floats, list[Floats]]:
+        """The series, or else rows to be read where they lie: copying long ones would take a third longer."""
+        if not isinstance(self.series, list) or len(self.times) <= CHUNK:
+            return np.asarray(self.series), []
+        return np.empty((0, len(self.times))), [np.require(row, float, "CA") for row in self.series]

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onspec._arrays import Floats
+from onspec._kernel import without_dispatch
 from onspec.errors import OnspecError
 from onspec.logic.compiler import instructions as ops
 from onspec.logic.compiler.program import compile_program, stamp_noises
@@ -92,14 +93,14 @@ class OnlineMonitor:
         Returns:
             The verdicts that this sample decided or made final, oldest first.
         """
-        places, news, address, _ = self._shortcut
+        places, news, tell_plain, address, _ = self._shortcut
         try:
             news[0] = time
             for place, name in places:
                 news[place] = sample[name]
         except (LookupError, TypeError, ValueError):
             return self._update(time, sample)
-        answer = tell_one(address) if type(time) in _PLAIN_TIMES else REFUSED
+        answer = tell_plain(address) if type(time) in _PLAIN_TIMES else REFUSED
         if answer < REFUSED:
             return [_new_tuple(OnlineVerdict, _read_interval(news) + _ENDINGS[answer])]
         return self._update(time, sample) if answer == REFUSED else self._listed(answer - SEVERAL)
@@ -182,6 +183,7 @@ class OnlineMonitor:
         self._shortcut: tuple[Any, ...] = (
             tuple(enumerate(names, 1)),
             self._news.ravel().data,
+            without_dispatch(tell_one),
             handle.address,
             handle,
         )

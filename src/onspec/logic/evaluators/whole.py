@@ -1,12 +1,13 @@
 """The kernel that runs a routine over whole traces, one after another."""
 
 import numpy as np
-from numba import uint64
+from numba import carray, uint64
 
 from onspec._arrays import Floats, Ints
-from onspec._kernel import inlined, kernel_unless_small
+from onspec._kernel import inlined, kernel, kernel_unless_small
 from onspec.logic.compiler import instructions as ops
 from onspec.logic.compiler.instructions import HAIR, LEFT, LOWER, OP, OUT, UPPER
+from onspec.logic.evaluators.handles import pointer
 from onspec.logic.evaluators.pointwise import defined, settled
 from onspec.logic.evaluators.sliding import AT_ONCE, ENDED, STAMPS, TIME, WANTED, fill, fill_noise, slide
 
@@ -15,9 +16,16 @@ LATEST_TIME = 1e11  # seconds; as a Unix time, the year 5138
 
 # The settings of a run. Signal i of member m is row 1 + m * STRIDE + i of the series, and its upper bound
 # TO_UPPER rows on. The samples that are READ give those WANTED, which are written from ORIGIN on.
-STRIDE, TO_UPPER, FIRST_MEMBER, STOP_MEMBER, READ_FROM, READ_TO, WANTED_FROM, WANTED_TO, ORIGIN, MODE = range(
-    10
-)
+# A series with no rows stands for arrays that lie elsewhere, and their ADDRESSES end the settings.
+STRIDE, TO_UPPER, FIRST_MEMBER, STOP_MEMBER, READ_FROM, READ_TO, WANTED_FROM, WANTED_TO = range(8)
+ORIGIN, MODE, ADDRESSES = range(8, 11)
+
+
+@kernel
+def _samples(series: Floats, settings: Ints, row: int, start: int, stop: int) -> Floats:
+    if len(series):
+        return series[row, start:stop]
+    return carray(pointer(settings[ADDRESSES + row]), stop, np.float64)[start:]  # type: ignore[no-any-return]
 
 
 @inlined
@@ -77,7 +85,7 @@ def run_whole(
     """
     start, stop = settings[READ_FROM], min(settings[READ_TO], series.shape[1])
     count, mode, hairs = stop - start, settings[MODE] | ENDED | AT_ONCE, 0
-    in_order = _take_times(series[0, start:stop], bounds, shortest)
+    in_order = _take_times(_samples(series, settings, count - count, start, stop), bounds, shortest)
     fill_noise(bounds, 0, count, precision)
     states = np.empty((len(bounds), 5), np.int64)
     sweep = code, numbers, bounds, states
@@ -89,7 +97,8 @@ def run_whole(
                     bounds[out, LOWER, sample] = bounds[out, UPPER, sample] = scalars[member, code[k, LEFT]]
             elif op >= ops.SIGNAL_ABOVE:
                 row = 1 + member * settings[STRIDE] + code[k, LEFT]
-                lower, upper = series[row, start:stop], series[row + settings[TO_UPPER], start:stop]
+                lower = _samples(series, settings, row, start, stop)
+                upper = _samples(series, settings, row + settings[TO_UPPER], start, stop)
                 _load(op, numbers[k, 0], numbers[k, 1], lower, upper, bounds, out)
             elif op >= ops.ALWAYS:
                 for column in range(WANTED + 1):
