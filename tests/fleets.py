@@ -52,3 +52,8 @@ def write_table(path, reports):
     }
     pl.DataFrame(columns).write_csv(path)
     return path
+
+
+def by_vessel(reports):
+    """Each vessel's reports, by increasing id."""
+    return [reports[reports.vessel == vessel] for vessel in np.unique(reports.vessel)]

@@ -64,6 +64,7 @@ def assert_same(small, large, tolerance):
 
 def test_a_long_trace_is_read_where_it_lies_however_its_arrays_are_laid_out(monkeypatch):
     monkeypatch.setattr(feed, "CHUNK", 50)
+    monkeypatch.setattr(evaluation, "CHUNK", 0)
     table = np.random.default_rng(0).normal(size=(2000, 2))
     table.flags.writeable = False
     x, y, times = table[:, 0], table[::-1, 1].astype(">f8"), np.arange(4000)[::2]

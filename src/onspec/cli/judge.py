@@ -51,32 +51,22 @@ def judge(
     report: Report = None,
 ) -> None:
     """Judge whether each ship in recorded traffic did her duty."""
-    from dataclasses import replace
-
     from onspec.files.atomic import check_outputs
     from onspec.files.options import TableOptions
     from onspec.maritime.review.judging.judge import KINDS, judge_files, selected, take_levels
     from onspec.maritime.review.near_misses.export import check_format, export
     from onspec.maritime.review.near_misses.selection import Selection
-    from onspec.maritime.rules.rules import Rules
+    from onspec.maritime.traffic.run import bank_and_rules
     from onspec.views.judge_text import sentences
 
-    options, chosen = (
-        TableOptions.from_flags(column, dates, encoding, decimal),
-        Rules.load(rules or "open_sea"),
-    )
-    chosen = replace(chosen, under_sail=True) if under_sail else chosen
+    options = TableOptions.from_flags(column, dates, encoding, decimal)
+    bank, chosen = bank_and_rules(None, rules, under_sail)
     check_format(output)
     check_outputs({"table": output, "report": report}, [*files, rules, duties])
     selection = Selection.from_flags(since, until, area, level, min_speed, types, KINDS)
     found = judge_files(files, options, own, chosen, duties, partial(progress, "Judging"))
     if level:
-        from onspec.maritime.learning.default_bank import default_bank
-        from onspec.maritime.traffic.replay import replay_files
-
-        shown = partial(progress, "Replaying")
-        monitored = replay_files(files, options, own, default_bank(), chosen, None, shown, local_states=False)
-        take_levels(found, monitored.records)
+        take_levels(found, files, own, bank, chosen, partial(progress, "Replaying"))
     found = selected(found, selection)
     try:
         if output:

@@ -13,6 +13,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TextIO
 
+from onspec._streams import discard
+
 _CLEANING_UP = 2.0  # how long after one signal another is ignored (s)
 
 
@@ -35,8 +37,7 @@ class _Stream:
 
     def discard(self) -> None:
         """Or Python would try what is buffered again as it ends, and then give status 120."""
-        with suppress(OSError):
-            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+        discard(self._stream)
 
     def _attempt(self, action: Callable[..., object], *text: str) -> None:
         try:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from onspec.maritime.feeds.geodesy import offsets
-from onspec.maritime.feeds.reports import KNOT
+from onspec.maritime.feeds.reports import KNOT, compass
 from onspec.maritime.review.histories import EncounterHistory, trace_histories
 from onspec.maritime.rules.levels import LEVELS
 from onspec.views import near_miss_text
@@ -54,8 +54,8 @@ def _situation(history: EncounterHistory, account: Account) -> str:
     (lat0, lon0), (lat, lon) = moment.paths[..., 0]
     east, north, _ = offsets(lat0, lon0, lat, lon, planar)
 
-    def compass(angle: float) -> str:
-        return "an unknown course" if math.isnan(angle) else f"{round(90 - math.degrees(angle)) % 360:03d}°"
+    def towards(angle: float) -> str:
+        return "an unknown course" if math.isnan(angle) else compass(angle)
 
     def motion(report: np.void) -> str:
         if math.isnan(speed := report["speed"]):
@@ -63,12 +63,12 @@ def _situation(history: EncounterHistory, account: Account) -> str:
         if speed < account.rules.stopped_speed:
             return "lay stopped"
         pace = f"{speed:.2f} m/s" if planar else f"{speed / KNOT:.1f} kn"
-        return f"made {pace} on {compass(report['course'])}"
+        return f"made {pace} on {towards(report['course'])}"
 
     ego, other = moment.reports
     distance, age = math.hypot(east, north) / account.metres, moment.time - other["fix_time"]
     return (
-        f"At the start the other bore {compass(math.atan2(north, east))} at {distance:.2f} {account.length} "
+        f"At the start the other bore {towards(math.atan2(north, east))} at {distance:.2f} {account.length} "
         f"and {motion(other)}, by a report {age:.{int(planar)}f} s old; "
         f"{'the ego' if account.own == 'all' else 'we'} {motion(ego)}."
     )

@@ -1,7 +1,6 @@
 import pytest
 
-from onspec.maritime.feeds.reports import Ledger, Reports, Skip, label, vessel_id
-from onspec.maritime.feeds.tracks import tracks
+from onspec.maritime.feeds.reports import Ledger, Skip, label, vessel_id
 
 
 @pytest.mark.parametrize("text", ["232018267", "7", "own", "radar-0", "radar-99"])
@@ -12,13 +11,6 @@ def test_an_id_is_shown_as_it_was_given(text):
 def test_different_labels_are_different_vessels():
     texts = ["7", "radar-7", "own", "Own", "boat 1", "boat 2", "-1", "9" * 30]
     assert len({vessel_id(text) for text in texts}) == len(texts)
-
-
-def test_tracks_gather_each_vessels_reports_in_order():
-    batches = [Reports.of(time=[time, time + 1], vessel=[9, 3], lat=0, lon=0) for time in (0, 10)]
-    by_vessel = [(vessel, list(track.time)) for vessel, track in tracks(batches).items()]
-    assert by_vessel == [(3, [1, 11]), (9, [0, 10])]
-    assert tracks([]) == {}
 
 
 def test_remarks_say_what_was_skipped_and_derived_and_nothing_else():

@@ -132,4 +132,4 @@ class TraceFeed:
         """The series, or else rows to be read where they lie: copying long ones would take a third longer."""
         if not isinstance(self.series, list) or len(self.times) <= CHUNK:
             return np.asarray(self.series), []
-        return np.empty((0, len(self.times))), [np.require(row, float, "CA") for row in self.series]
+        return np.empty((0, len(self.times))), [np.require(row, float, ("C", "A")) for row in self.series]

@@ -9,9 +9,10 @@ import numpy as np
 
 from onspec._arrays import Floats
 from onspec.maritime.advice.outlook import LEAST_RANGE, Outlook
-from onspec.maritime.advice.reasons import compass, reasons
+from onspec.maritime.advice.reasons import reasons
 from onspec.maritime.advice.search import Decision
 from onspec.maritime.advice.ship import TIME, X, Y
+from onspec.maritime.feeds.reports import compass
 
 Status = Literal["hold", "alter", "resume", "no_safe_option"]
 

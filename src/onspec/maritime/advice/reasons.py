@@ -9,6 +9,7 @@ import numpy as np
 from onspec.maritime.advice.outlook import Outlook
 from onspec.maritime.advice.search import Decision
 from onspec.maritime.advice.ship import DURATION
+from onspec.maritime.feeds.reports import compass
 from onspec.maritime.rules.duties import BOTH, EGO, OTHER
 from onspec.reach.display import rounded_up
 
@@ -17,10 +18,6 @@ if TYPE_CHECKING:
 
 _KINDS = ("is head-on", "is crossing", "is crossing", "is being overtaken", "is overtaking", "may come close")
 _DUTIES = {EGO: "we give way", OTHER: "she gives way", BOTH: "both give way"}
-
-
-def compass(course: float) -> str:
-    return f"{round(90 - math.degrees(course)) % 360:03d}°"
 
 
 def _metres(distance: float) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -66,10 +66,12 @@ class Underway(NamedTuple):
     course_lag: float
 
 
-@inlined
-def turn_between(start: float, end: float) -> float:
-    """The shorter turn, positive to port. A half turn is to starboard."""
-    return (end - start + math.pi) % math.tau - math.pi
+def shorter_turn(angle: Any) -> Any:
+    """To the same direction, positive to port. Unlike `wrapped`, it makes a half turn one to starboard."""
+    return (angle + math.pi) % math.tau - math.pi
+
+
+_shorter_turn = inlined(shorter_turn)
 
 
 @kernel
@@ -105,15 +107,15 @@ def _sail(passage: Underway, plans: Floats, times: Floats, tracks: Floats, arriv
                 wanted, pace = plans[row, COURSE], plans[row, SPEED]
             elif arrival == math.inf:
                 wanted, left = course_for_goal(p, x, y, course), math.hypot(p.goal_x - x, p.goal_y - y)
-                facing = abs(turn_between(course, math.atan2(p.goal_y - y, p.goal_x - x))) < 0.5
+                facing = abs(_shorter_turn(math.atan2(p.goal_y - y, p.goal_x - x) - course)) < 0.5
                 if left < p.length or (facing and left < speed * seconds):
                     arrival = times[k] + left / p.cruise
-            count = _SUBSTEPS if abs(turn_between(course, wanted)) > _STEADY else 1
+            count = _SUBSTEPS if abs(_shorter_turn(wanted - course)) > _STEADY else 1
             seconds /= count
             turned, sped = _share_made(seconds, p.course_lag), _share_made(seconds, p.speed_lag)
             for _ in range(count):
                 most = p.turn_rate * seconds
-                turn = min(max(turn_between(course, wanted) * turned, -most), most)
+                turn = min(max(_shorter_turn(wanted - course) * turned, -most), most)
                 run = pace * seconds + (speed - pace) * p.speed_lag * sped
                 x, y = x + run * math.cos(course + turn / 2), y + run * math.sin(course + turn / 2)
                 course, speed = course + turn, speed + (pace - speed) * sped

@@ -38,6 +38,16 @@ def remember(table: dict[Any, Any], key: object, value: object, capacity: int) -
     return full
 
 
+def to_compass(angle: Any) -> Any:
+    """Degrees clockwise from north, of radians counter-clockwise from east."""
+    return (90 - angle * (180 / np.pi)) % 360
+
+
+def compass(angle: float) -> str:
+    """The same as it is written at sea, such as 045°."""
+    return f"{round(to_compass(angle)) % 360:03}°"
+
+
 def status_in(text: str) -> int:
     """The navigational status, from its number or its words."""
     if found := re.fullmatch(r"(1[0-5]|\d)(?:[.,]0*)?", text, re.ASCII):

@@ -8,7 +8,7 @@ import polars as pl
 
 from onspec.files.atomic import write_atomically
 from onspec.maritime.feeds.geodesy import displaced
-from onspec.maritime.feeds.reports import KNOT, Reports
+from onspec.maritime.feeds.reports import KNOT, Reports, to_compass
 from onspec.maritime.review.judging.duties import Obligation
 from onspec.maritime.review.judging.findings import Finding
 from onspec.maritime.review.judging.judge import rulings
@@ -28,12 +28,12 @@ def write_tracks(path: str | os.PathLike[str], runs: Sequence[SailedRun]) -> Non
         for ship, voyage in enumerate(run.situation.voyages):
             x, y, psi, vx, vy = run.states[:, ship].T
             lat, lon = displaced(*run.situation.origin, x, y)
-            course = (90 - np.degrees(psi)).round(1) % 360
+            course = to_compass(psi).round(1) % 360
             table = {"mmsi": _IDS_APART * number + ship, "time": times, "lat": lat, "lon": lon}
             table |= {
                 "sog": (np.hypot(vx, vy) / KNOT).round(2),
-                "cog": course.round(1),
-                "heading": course.round(1),
+                "cog": course,
+                "heading": course,
             }
             table |= {"length": voyage.length, "name": f"{run.situation.name}: {voyage.name}"}
             tables.append(pl.DataFrame(table).with_columns(pl.col("lat", "lon").round(6)))

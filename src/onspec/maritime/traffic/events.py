@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from onspec.maritime.feeds.reports import label
+from onspec.maritime.feeds.reports import label, to_compass
 from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.duties import DUTY, GIVES_WAY, GROUNDS
 from onspec.maritime.rules.levels import CAUTION, LEVELS
@@ -120,7 +120,7 @@ def _levels_to_json(e: dict[str, Any], label: Label, planar: bool) -> dict[str, 
         "alert": None if over or e["level_now"] == CAUTION else key,
         "latest": {
             "range": e["latest_range"],
-            "bearing": (90 - math.degrees(e["latest_bearing"])) % 360,
+            "bearing": to_compass(e["latest_bearing"]),
             **{name: e[f"latest_{name}"].tolist() for name in ("cpa", "tcpa")},
         },
     }

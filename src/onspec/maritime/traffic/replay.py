@@ -107,8 +107,20 @@ def replay_files(
 ) -> Replay:
     """Workers decode the files, and share out the pairs of `all`. `local_states`: the bank may serve them."""
     run = RecordedRun.read(paths, options, own, executor)
+    check_tubes_suit(run.traffic.planar, local_states)
+    return replay_run(run, paths, own, bank, rules, progress)
+
+
+def replay_run(
+    run: RecordedRun,
+    paths: Sequence[FilePath],
+    own: int | str | None,
+    bank: TubeBank,
+    rules: Rules,
+    progress: Progress,
+) -> Replay:
+    """`paths` and `own` are those that the run was read with."""
     traffic = run.traffic
-    check_tubes_suit(traffic.planar, local_states)
     monitors = [TrafficMonitor(bank, rules, own=run.own, share=share) for share in run.shares]
     steps, counts = _steps(paths, traffic), {"unknown_speed": 0, "outside_bands": 0}
 

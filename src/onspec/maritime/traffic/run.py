@@ -67,7 +67,10 @@ class RecordedRun:
         own: int | str | None,
         executor: Executor | None,
     ) -> "RecordedRun":
-        traffic = read_traffic(paths, options, executor=executor)
+        return cls.of(read_traffic(paths, options, executor=executor), own, executor)
+
+    @classmethod
+    def of(cls, traffic: Traffic, own: int | str | None, executor: Executor | None) -> "RecordedRun":
         whose = parse_own(("own" if traffic.has_own else "all") if own is None else str(own))
         executor = executor if whose == "all" else None
         parts = min(worker_count(executor), _MOST_SHARES) if executor else 1

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from onspec._arrays import Ints
 from onspec._kernel import inlined, kernel
 from onspec.maritime.feeds.geodesy import displaced, offset
-from onspec.maritime.feeds.reports import KNOT, Sender
+from onspec.maritime.feeds.reports import KNOT, Sender, compass
 from onspec.maritime.rules.rules import Rules
 from onspec.sets.plane import length
 
@@ -113,7 +113,7 @@ def rival_readings(rows: NDArray[np.void], planar: bool) -> NDArray[np.void]:
 def why_doubted(report: np.void, planar: bool) -> str | None:
     def motion(speed: float, course: float) -> str:
         pace = f"{speed:.2f} m/s" if planar else f"{speed / KNOT:.1f} kn"
-        return pace if math.isnan(course) else f"{pace} on {round(90 - math.degrees(course)) % 360:03}°"
+        return pace if math.isnan(course) else f"{pace} on {compass(course)}"
 
     if not report["doubt"]:
         return None

@@ -60,7 +60,7 @@ class TargetRows:
             states[:2] = self._states[:, :2].round().astype(np.int64).T.tolist()
         columns = zip(self._snapshot.status.tolist(), *states, self._labels, self._names, strict=True)
         marks = list(compress(columns, is_mark.tolist()))
-        own = self._rows(self._is_own.argmax()[None])[0] if self._is_own.any() else None
+        own = self._rows(np.flatnonzero(self._is_own))[0] if self._is_own.any() else None
         return {"own": own, "marks": marks} | _fold(rows)
 
     def _choose(self, is_wanted: list[bool]) -> tuple[Ints, Ints]:

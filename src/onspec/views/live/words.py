@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 from onspec._characters import inert
-from onspec.maritime.feeds.reports import KNOT
+from onspec.maritime.feeds.reports import KNOT, compass
 from onspec.maritime.rules.levels import LEVELS
 from onspec.maritime.rules.rules import NAUTICAL_MILE
 from onspec.maritime.traffic.live.watch import MAX_TARGETS, Told
@@ -138,8 +138,3 @@ class Units:
         if bounds[1] <= 99 * self.seconds:
             return text
         return f"{text.partition(' ')[0]} or more" if bounds[0] > 0 else "any"
-
-
-def compass(angle: float) -> str:
-    """Degrees clockwise from north, of radians counter-clockwise from east."""
-    return f"{round(90 - math.degrees(angle)) % 360:03}°"

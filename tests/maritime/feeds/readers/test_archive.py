@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from fleets import by_vessel
 from ships import KNOT, START, Ship, ais_table, nmea_log, state_lines
 
 from onspec import OnspecError
@@ -13,7 +14,6 @@ from onspec._workers import open_executor
 from onspec.maritime.feeds.geodesy import offsets
 from onspec.maritime.feeds.readers import decoding, read_traffic, sorting
 from onspec.maritime.feeds.readers.rows import TARGET, make_rows
-from onspec.maritime.feeds.tracks import tracks
 
 SHIPS = [Ship(219000001, 900, name="TERN", hull=(40, 9, 3, 5)), Ship(219000002, -900, every=7)]
 LOG = nmea_log(SHIPS, 120, Ship(0))
@@ -41,7 +41,7 @@ def test_a_log_cut_into_files_in_any_order_is_the_same_log(read, assert_same):
 @pytest.mark.parametrize("start", [START, START + 130, START + 86400])
 def test_the_own_ships_of_unrelated_logs_are_different_vessels(read, start):
     reports, ledger = read(LOG, nmea_log([], 120, Ship(0), origin=(55.2, 12), start=start))
-    assert [len(track) for track in tracks([reports[reports.own]]).values()] == [121, 121]
+    assert [len(track) for track in by_vessel(reports[reports.own])] == [121, 121]
     assert not ledger.summary()["skipped"]
 
 
@@ -144,7 +144,7 @@ def situation():
 
 def test_a_situation_is_sailed_along_its_waypoints(read):
     reports, ledger = read(situation())
-    target, own = tracks([reports]).values()
+    target, own = by_vessel(reports)
     east, north, _ = offsets(0, 0, own.lat, own.lon)
     corner = 1105.743 / (10 * KNOT)
     assert north == pytest.approx(10 * KNOT * np.minimum(own.time, corner), abs=0.01)

@@ -2,10 +2,10 @@ import json
 
 import numpy as np
 import pytest
+from fleets import by_vessel
 from ships import KNOT
 
 from onspec.maritime.feeds.geodesy import offsets
-from onspec.maritime.feeds.tracks import tracks
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,7 @@ def test_every_recording_is_read_without_flags(read, recordings, name, positions
 )
 def test_reported_velocities_agree_with_the_tracks(read, recordings, name):
     errors = []
-    for track in tracks([read(recordings / "ais/tracks" / name)[0]]).values():
+    for track in by_vessel(read(recordings / "ais/tracks" / name)[0]):
         east, north, _ = offsets(track.lat[:-1], track.lon[:-1], track.lat[1:], track.lon[1:])
         run = track.speed[:-1] * np.diff(track.fix_time) * np.exp(1j * track.course[:-1])
         long = (abs(run) > 30) & (track.speed[:-1] > 3)

@@ -290,7 +290,7 @@ class LineDecoder:
         """Count the outcome or hand it to the clock. A `told` stamp belongs to its line alone."""
         row = outcome if isinstance(outcome, Row) else None
         if row is None:
-            if outcome:
+            if isinstance(outcome, str):
                 (self._ledger.skipped if isinstance(outcome, Skip) else self._ledger.ignored)[outcome] += 1
         elif self.planar is not planar:
             if self.planar is not None:

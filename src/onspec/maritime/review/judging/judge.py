@@ -11,7 +11,7 @@ from onspec._progress import Progress, unshown
 from onspec.errors import OnspecError
 from onspec.files.options import TableOptions
 from onspec.files.text import FilePath, as_paths
-from onspec.maritime.feeds.readers import Traffic, read_traffic
+from onspec.maritime.feeds.readers import Traffic
 from onspec.maritime.review.judging.duties import Obligation, load_duties
 from onspec.maritime.review.judging.findings import Finding, Hearing, verdict_of
 from onspec.maritime.review.judging.meetings import Meeting, find_meetings
@@ -20,12 +20,13 @@ from onspec.maritime.review.near_misses.ranking import Ranking
 from onspec.maritime.review.near_misses.selection import Selection
 from onspec.maritime.review.near_misses.severity import PASS, assess, ranked
 from onspec.maritime.review.tracks import Tracks
+from onspec.maritime.rules.bank import TubeBank
 from onspec.maritime.rules.duties import GIVES_WAY, OTHER
 from onspec.maritime.rules.levels import NO_LEVEL
 from onspec.maritime.rules.rules import Rules
 from onspec.maritime.traffic.events import clock
-from onspec.maritime.traffic.fleet import Records
-from onspec.maritime.traffic.own_ship import parse_own
+from onspec.maritime.traffic.replay import replay_run
+from onspec.maritime.traffic.run import RecordedRun
 
 if TYPE_CHECKING:
     import polars as pl
@@ -128,9 +129,17 @@ def selected(found: Judgement, selection: Selection) -> Judgement:
     return replace(found, _rulings=[one for one in found._rulings if id(one) in kept], _ranking=ranking)
 
 
-def take_levels(found: Judgement, encounters: Records) -> None:
+def take_levels(
+    found: Judgement,
+    paths: Sequence[FilePath],
+    own: str | None,
+    bank: TubeBank,
+    rules: Rules,
+    progress: Progress,
+) -> None:
     """Gives each meeting the highest level of the monitor's encounters of its pair that overlap it."""
-    spans = defaultdict(list)
+    run, spans = RecordedRun.of(found._traffic, own, None), defaultdict(list)
+    encounters = replay_run(run, paths, own, bank, rules, progress).records
     for ego, other, *span in encounters[["ego", "other", "start", "end", "level"]].tolist():
         spans[frozenset((ego, other))].append(span)
     for meeting in found._ranking.passes:
@@ -183,12 +192,12 @@ def judge_files(
     progress: Progress = unshown,
 ) -> Judgement:
     rules, owed = rules if isinstance(rules, Rules) else Rules.load(rules or "open_sea"), load_duties(duties)
-    traffic = read_traffic(paths, options)
+    run = RecordedRun.read(paths, options, own, None)
+    traffic, whose = run.traffic, run.own
     if traffic.planar:
         raise OnspecError(
             "These are local states. The duties are those of ships, with positions on the Earth."
         )
-    whose = parse_own(("own" if traffic.has_own else "all") if own is None else str(own))
     tracks, egos = Tracks.of(traffic), None
     if whose != "all":
         egos = set(

@@ -76,10 +76,8 @@ def _risks(tracks: Tracks, rules: Rules, egos: Collection[int] | None) -> Ints:
     edges = np.unique([*np.searchsorted(scans, scans[::_SAMPLES_AT_ONCE]), len(scans)])
     for start, stop in pairwise(edges):
         # A fourth axis keeps the scans apart.
-        places = [
-            earth_centred(*points[start:stop].T.copy(), False),
-            2 * reach * (scans[start:stop] - scans[start]),
-        ]
+        lat, lon = points[start:stop].T.copy()
+        places = [earth_centred(lat, lon, False), 2 * reach * (scans[start:stop] - scans[start])]
         a, b = start + KDTree(np.column_stack(places)).query_pairs(reach, output_type="ndarray").T
         if egos is not None:
             a, b = np.array([a, b])[:, np.isin(vessels[a], list(egos)) | np.isin(vessels[b], list(egos))]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from onspec._arrays import Floats
-from onspec.maritime.feeds.reports import Ledger
+from onspec.maritime.feeds.reports import Ledger, to_compass
 from onspec.maritime.review.near_misses.selection import Selection
 from onspec.maritime.review.near_misses.severity import SETTINGS, SIGNS
 from onspec.maritime.traffic.events import clock
@@ -80,7 +80,7 @@ class Ranking:
 
     def _state(self, lat: float, lon: float, speed: float, course: float) -> dict[str, float]:
         place = {"x": lon, "y": lat} if self.planar else {"lat": lat, "lon": lon}
-        return place | {"speed": speed, "course": (90 - math.degrees(course)) % 360}
+        return place | {"speed": speed, "course": to_compass(course)}
 
     def frame(self, **columns: "pl.Series") -> "pl.DataFrame":
         """One row a meeting. The given columns follow the kind."""
@@ -119,7 +119,7 @@ class Ranking:
         }
         for who in ("ego", "other"):
             table[f"{who}_speed"] = closest[who]["speed"]
-            table[f"{who}_course"] = (90 - np.degrees(closest[who]["course"])) % 360
+            table[f"{who}_course"] = to_compass(closest[who]["course"])
         packed = {name: np.array(v) if isinstance(v, np.ndarray) else v for name, v in table.items()}
         return pl.DataFrame(packed, nan_to_null=True)
 

@@ -1,13 +1,12 @@
 """Output that cannot hold up the monitor, however slowly it is read."""
 
-import os
 import select
 import threading
 import time
 from collections import deque
-from contextlib import suppress
-from pathlib import Path
 from typing import TextIO
+
+from onspec._streams import discard
 
 # A pipe takes this many bytes whole or not at all, so a reader that stalls is left with whole lines.
 _AT_ONCE = getattr(select, "PIPE_BUF", 512)
@@ -40,9 +39,7 @@ class Outlet:
             self.dropped += len(self._waiting)
             self._waiting.clear()
             if self._busy:
-                # Or a library that writes at exit, as colorama does, would wait for the same reader.
-                with suppress(OSError, ValueError), Path(os.devnull).open("wb") as nowhere:
-                    os.dup2(nowhere.fileno(), self._stream.fileno())
+                discard(self._stream)
             return self.dropped + self._busy
 
     def _run(self) -> None:
