@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from fleets import fleet
 from scipy.stats import beta as beta_distribution
+from threadpoolctl import threadpool_limits
 
 from onspec import OnspecError
 from onspec.maritime import EncounterMonitor, Rules, TubeBank
@@ -31,6 +32,14 @@ def bank():
 @pytest.fixture(scope="module")
 def strangers():
     return first_of_each(draw_windows([fleet(3000, seed=1000, first_id=1)], Request())[1], 2)
+
+
+def test_the_bank_does_not_depend_on_the_number_of_cores():
+    drawn, sizings = draw_windows([fleet(300, moored=0)], Request()), []
+    for threads in (1, 2):
+        with threadpool_limits(threads, "blas"):
+            sizings.append(learn_bank(*drawn, Request()).sizing)
+    assert sizings[0] == sizings[1]
 
 
 def test_the_true_miss_rate_exceeds_epsilon_no_more_often_than_beta_allows(strangers):

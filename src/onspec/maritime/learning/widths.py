@@ -4,6 +4,8 @@ log half-width = growth[axis] * log(time) + network(speed, features)[axis]
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,6 +60,17 @@ class FittedBand:
         return float(np.quantile(lacks, 1 - miss_rate, weights=self.weights, method="inverted_cdf"))
 
 
+@contextmanager
+def _on_one_thread() -> Iterator[None]:
+    """More only wait for each other on such small matrices, and make the bank depend on their number."""
+    import scipy.optimize  # noqa: F401  (its own copy of BLAS must be loaded first)
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1, "blas"):
+        yield
+
+
+@_on_one_thread()
 def fit_band(windows: Windows, stopped: bool, ahead: float) -> FittedBand:
     """The narrowest sets for the windows of at least three vessels, all stopped or all under way."""
     times = np.arange(0, (OLDEST_STOPPED if stopped else OLDEST_UNDER_WAY) + ahead + STEP / 2, STEP)

@@ -20,7 +20,6 @@ from time import gmtime, strftime, time
 
 from onspec.errors import OnspecError
 from onspec.files.text import FilePath, members, open_binary, read_lines
-from onspec.maritime.feeds.readers.feed import Feed
 from onspec.maritime.feeds.reports import Reports
 
 _FORMAT, _VERSION = "# onspec-recording ", "1"
@@ -135,6 +134,8 @@ def in_sequence(paths: Sequence[FilePath]) -> list[FilePath]:
 
 def recorded_steps(*paths: FilePath) -> Iterator[Reports | float | None]:
     """What the monitor was given, in order: reports, times to advance to, and None between two runs."""
+    from onspec.maritime.feeds.readers.feed import Feed  # a replay of a table needs no AIS decoder
+
     feed, lines = Feed(), list[str]()
     for line, following in pairwise(chain(*map(read_lines, paths), [""])):
         if line.startswith("@"):
