@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 from onspec._kernel_cache import KernelCache
 from onspec._uncompiled import allowance, run_uncompiled, unfolded
@@ -13,7 +14,7 @@ from onspec._uncompiled import allowance, run_uncompiled, unfolded
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Only fused multiply-add: the other fast-math flags assume away infinities, NaN or the order of sums.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 _NO_PROGRAM = slice(0)
 
 
@@ -64,10 +65,12 @@ def without_dispatch(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A small helper of kernels, compiled into its callers so that their loops can be vectorised.
 
-    It counts no references to arrays, which would cost more than its work. So it may neither make an array
-    nor return one.
+    There it counts no references to arrays, which would cost more than its work, so it may neither make an
+    array nor return one. Called from Python, it is plain Python.
     """
-    return cast(Function, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))
+    helper = register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function)
+    helper.py_func = function  # as a kernel has it
+    return cast(Function, helper)
 
 
 @inlined

@@ -9,12 +9,12 @@ Every half-width is multiplied by exp(q), and q starts at 0. Two claims then hol
 
 import math
 
+from onspec._kernel import inlined
+
 CAP = math.log(8.0)  # of q; sets that still miss when eight times as wide are of no use, and promise nothing
 
 
+@inlined
 def widened(q: float, missed: bool, epsilon: float, rate: float) -> float:
-    """q after one more judged window: q + rate (missed - epsilon), kept between 0 and CAP.
-
-    A kernel may call it as `inlined(widened)`.
-    """
+    """q after one more judged window: q + rate (missed - epsilon), kept between 0 and CAP."""
     return min(max(q + rate * (missed - epsilon), 0.0), CAP)

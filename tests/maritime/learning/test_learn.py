@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from fleets import fleet
 from scipy.stats import beta as beta_distribution
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from onspec import OnspecError
 from onspec.maritime import EncounterMonitor, Rules, TubeBank
+from onspec.maritime.learning import widths
 from onspec.maritime.learning.certify import certify
 from onspec.maritime.learning.coverage import contained, half_widths, in_bands, measure
 from onspec.maritime.learning.learn import Request, draw_windows, learn_bank, was_learned_from
@@ -34,12 +35,17 @@ def strangers():
     return first_of_each(draw_windows([fleet(3000, seed=1000, first_id=1)], Request())[1], 2)
 
 
-def test_the_bank_does_not_depend_on_the_number_of_cores():
-    drawn, sizings = draw_windows([fleet(300, moored=0)], Request()), []
-    for threads in (1, 2):
-        with threadpool_limits(threads, "blas"):
-            sizings.append(learn_bank(*drawn, Request()).sizing)
-    assert sizings[0] == sizings[1]
+def test_the_bank_is_fitted_on_one_thread_so_that_the_number_of_cores_cannot_change_it(monkeypatch):
+    fit, threads = widths._Fit, set()
+
+    def watched(*arguments):
+        threads.update(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+        return fit(*arguments)
+
+    monkeypatch.setattr(widths, "_Fit", watched)
+    with threadpool_limits(2, "blas"):
+        learned(fleet(70, moored=0), epsilon=0.3, beta=0.3)
+    assert threads <= {1}
 
 
 def test_the_true_miss_rate_exceeds_epsilon_no_more_often_than_beta_allows(strangers):

@@ -52,7 +52,7 @@ class Instruction(NamedTuple):
             return range(max(now - 1, 0), min(max(now, 1) + 1, len(times)))
         if self.op == ops.NEXT:
             return range(max(now - 1, 0), now) if self.past else range(now + 1, min(now + 2, len(times)))
-        at_first, at_last = ops.edge_signs.py_func(self.op, self.past)  # type: ignore[attr-defined]
+        at_first, at_last = ops.edge_signs(self.op, self.past)
         offsets = times - times[now]
         start = np.argmax(np.append(offsets + at_first * noise >= self.first, True))
         stop = np.argmax(np.append(offsets - at_last * noise > self.last, True))

@@ -19,7 +19,6 @@ from onspec.logic.syntax.printing import COMPARISONS, spell, to_text
 from onspec.logic.syntax.tree import Node, fold, walk
 
 _ACROSS_ONE_STEP = ("next", "prev", "s_next", "s_prev")
-_published = published.py_func  # type: ignore[attr-defined]
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +135,7 @@ class Verdict:
         while stack:
             node, now, depth = stack.pop()
             assert isinstance(node, Formula)
-            lower, upper, status = _published(*rows.interval(rows.program.row_of[node], now))
+            lower, upper, status = published(*rows.interval(rows.program.row_of[node], now))
             is_atom, at = node._op in COMPARISONS, (float(rows.times[now]), lower, upper, STATUSES[status])
             parts.append(Part(texts[node], node._label, depth, is_atom, *at, node, rows))
             operands = () if is_atom else reversed(node._args)
@@ -192,7 +191,7 @@ class Verdict:
 
 def single_verdict(formula: Formula, scoring: Scoring, lower: float, upper: float) -> Verdict:
     """Built without the dataclass's own slow way round its frozen fields."""
-    lower, upper, status = _published(lower, upper)
+    lower, upper, status = published(lower, upper)
     verdict = object.__new__(Verdict)
     vars(verdict).update(formula=formula, lower=lower, upper=upper, status=STATUSES[status], _scoring=scoring)
     return verdict

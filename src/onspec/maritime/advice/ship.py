@@ -66,12 +66,10 @@ class Underway(NamedTuple):
     course_lag: float
 
 
+@inlined
 def shorter_turn(angle: Any) -> Any:
     """To the same direction, positive to port. Unlike `wrapped`, it makes a half turn one to starboard."""
     return (angle + math.pi) % math.tau - math.pi
-
-
-_shorter_turn = inlined(shorter_turn)
 
 
 @kernel
@@ -107,15 +105,15 @@ def _sail(passage: Underway, plans: Floats, times: Floats, tracks: Floats, arriv
                 wanted, pace = plans[row, COURSE], plans[row, SPEED]
             elif arrival == math.inf:
                 wanted, left = course_for_goal(p, x, y, course), math.hypot(p.goal_x - x, p.goal_y - y)
-                facing = abs(_shorter_turn(math.atan2(p.goal_y - y, p.goal_x - x) - course)) < 0.5
+                facing = abs(shorter_turn(math.atan2(p.goal_y - y, p.goal_x - x) - course)) < 0.5
                 if left < p.length or (facing and left < speed * seconds):
                     arrival = times[k] + left / p.cruise
-            count = _SUBSTEPS if abs(_shorter_turn(wanted - course)) > _STEADY else 1
+            count = _SUBSTEPS if abs(shorter_turn(wanted - course)) > _STEADY else 1
             seconds /= count
             turned, sped = _share_made(seconds, p.course_lag), _share_made(seconds, p.speed_lag)
             for _ in range(count):
                 most = p.turn_rate * seconds
-                turn = min(max(_shorter_turn(wanted - course) * turned, -most), most)
+                turn = min(max(shorter_turn(wanted - course) * turned, -most), most)
                 run = pace * seconds + (speed - pace) * p.speed_lag * sped
                 x, y = x + run * math.cos(course + turn / 2), y + run * math.sin(course + turn / 2)
                 course, speed = course + turn, speed + (pace - speed) * sped

@@ -49,8 +49,8 @@ def is_learned(bank: TubeBank) -> bool:
 def unscaled_widths(bank: TubeBank) -> Floats:
     """Half-widths (bands, steps, 5) before the sizing. A short tube's last set is repeated."""
     steps = np.arange(max(len(tube.times) for tube in bank.tubes))
-    squares = [np.diagonal(tube.shapes, axis1=1, axis2=2).take(steps, 0, mode="clip") for tube in bank.tubes]
-    return np.sqrt(np.array(squares))
+    diagonals = (np.diagonal(tube.shapes, axis1=1, axis2=2) for tube in bank.tubes)
+    return np.sqrt(np.array([diagonal.take(steps, 0, mode="clip") for diagonal in diagonals]))
 
 
 def bands_and_scales(bank: TubeBank, speed: Floats, behaviour: Floats) -> tuple[Ints, Floats]:

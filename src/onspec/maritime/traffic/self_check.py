@@ -59,8 +59,6 @@ _PLACE, _ROTATION, _BACK, _COLUMNS = range(_Q + 1, _Q + 8, 2)
 # The area has a row for stopped vessels and one for those under way, which they would otherwise flatter.
 _AREA_Q, _CROWD, _CROWD_AT, _JUDGED, _MISSES, _UNJUDGED, _CAPPED, _AREA_COLUMNS = range(8)
 
-_widened = inlined(widened)
-
 
 class _Sets(NamedTuple):
     widths: Floats  # (bands, steps, 5), unscaled
@@ -171,8 +169,8 @@ def _judge(window: Floats, latest: Floats, area: Floats, time: float, epsilon: f
     # One broken transponder, which no width can hold, must not drive every vessel's sets to the cap.
     if not (missed and window[_AT_CAP]):
         rate = AREA_RATE / max(ours[_CROWD], _FEWEST_VESSELS)
-        ours[_AREA_Q] = _widened(ours[_AREA_Q], missed, epsilon, rate)
-    latest[_Q] = _widened(latest[_Q], missed, epsilon, VESSEL_RATE)
+        ours[_AREA_Q] = widened(ours[_AREA_Q], missed, epsilon, rate)
+    latest[_Q] = widened(latest[_Q], missed, epsilon, VESSEL_RATE)
     ours[_JUDGED] += 1
     ours[_MISSES] += missed
 
