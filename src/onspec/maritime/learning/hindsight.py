@@ -122,7 +122,7 @@ class Leg(NamedTuple):
     turn: float  # takes directions from the frame at the end to this one (rad)
 
 
-@kernel
+@inlined
 def leg_of(origin: Floats, before: Floats, after: Floats, planar: bool) -> Leg:
     """Between two rows of tracks, in the frame at a third."""
     x0, y0, turn0 = offset(origin[LAT], origin[LON], before[LAT], before[LON], planar)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from onspec._arrays import Floats, Ints
-from onspec._kernel import first_from, kernel
+from onspec._kernel import first_from, inlined, kernel
 from onspec.maritime.feeds.geodesy import displaced
 from onspec.maritime.learning.hindsight import FIX_TIME, LAT, LON
 from onspec.maritime.review.tracks import Complex, Tracks, fix_near, trace
@@ -95,7 +95,7 @@ def _looks(first: Floats, second: Floats, start: float, end: float) -> Floats:
     return times[: count + 1]
 
 
-@kernel
+@inlined
 def _closest(times: Floats, ego: Complex, other: Complex, figures: Floats) -> None:
     """From the rows of two Movements: the time, the distance and its bounds, `unfinished` and `partial`."""
     least, lower, upper, unfinished, unbegun, spells = np.inf, np.inf, np.inf, False, False, 0

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onspec._arrays import Bools, Floats, Ints
-from onspec._kernel import first_from, kernel
+from onspec._kernel import first_from, inlined, kernel
 from onspec.maritime.feeds.reports import Reports, Sender
 from onspec.maritime.learning.hindsight import FIX_TIME, Leg, along, leg_of
 from onspec.sets.plane import length
@@ -132,7 +132,7 @@ def _each_between(fixes: Floats, rows: Ints, times: Floats, planar: bool, centre
         centres[0, k], centres[1, k] = along(leg_of(fixes[row], fixes[row], fixes[row + 1], planar), times[k])
 
 
-@kernel
+@inlined
 def _bounded(leg: Leg, noise: float, time: float) -> tuple[complex, complex, float, float]:
     """The fields of a Movement. The change of velocity may have come at any time of the leg."""
     gap, change = leg.end - leg.start, length(leg.second - leg.first)

@@ -103,12 +103,12 @@ def _depth(arcs: Floats, sector: int, angle: float) -> float:
     return float(arcs[sector, 1] - abs(wrapped(angle - arcs[sector, 0])))
 
 
-@kernel
+@inlined
 def _sees(arcs: Floats, sector: int, bearing: float, heading: float, slack: float) -> bool:
     return min(_depth(arcs, sector, bearing), _depth(arcs, sector + 1, heading)) >= -slack
 
 
-@kernel
+@inlined
 def _geometry(arcs: Floats, bearing: float, aspect: float, heading: float) -> tuple[int, int]:
     """`role` and `astern`. Either ship's doubt makes a meeting head-on; a crossing must be one for both."""
     coming_up, caught_up = _depth(arcs, _OVERTAKING, aspect), _depth(arcs, _OVERTAKEN, bearing)
@@ -165,7 +165,7 @@ def is_stated(status: int) -> bool:
     return 0 <= status < NO_STATUS
 
 
-@kernel
+@inlined
 def _unless_overtaking(grounds: np.void) -> tuple[int, int, int]:
     """The kind, who keeps clear, and by which rule."""
     role, ours, hers = grounds["role"], _rank(grounds["ego_status"]), _rank(grounds["status"])

@@ -160,7 +160,7 @@ def _store_sector(
     bounds[row, 0, i], bounds[row, 1, i] = low * unit, high * unit
 
 
-@kernel
+@inlined
 def _sector_bounds(
     sectors: Floats, settings: Floats, places: Floats, headings: Floats, start: int, stop: int, bounds: Floats
 ) -> None:
@@ -189,7 +189,7 @@ def _sector_bounds(
                 _store_sector(bounds, row, i, past_start, past_end, wide, unit)
 
 
-@kernel
+@inlined
 def _risk_bounds(settings: Floats, start: int, stop: int, bounds: Floats) -> None:
     """(relative speed - range / t_h) / a_max."""
     rate, unit = 1.0 / settings[T_H], 1.0 / settings[A_MAX]
@@ -199,7 +199,7 @@ def _risk_bounds(settings: Floats, start: int, stop: int, bounds: Floats) -> Non
             bounds[COLLISION_RISK, side, i] = (bounds[RELATIVE_SPEED, side, i] - needed) * unit
 
 
-@kernel
+@inlined
 def _approach_bounds(places: Floats, motions: Floats, start: int, stop: int, bounds: Floats) -> None:
     """Least future distance, and the time to the closest approach, if both held their velocities.
 
@@ -223,7 +223,7 @@ def _approach_bounds(places: Floats, motions: Floats, start: int, stop: int, bou
         bounds[TCPA, 0, i], bounds[TCPA, 1, i] = larger(soonest, -math.inf), smaller(latest, math.inf)
 
 
-@kernel
+@inlined
 def _closing_bounds(
     settings: Floats, places: Floats, motions: Floats, start: int, stop: int, bounds: Floats
 ) -> None:
@@ -238,7 +238,7 @@ def _closing_bounds(
         bounds[CLOSING_RISK, 1, i] = (fast - math.sqrt(larger(near * near - limit, 0.0)) * rate) * unit
 
 
-@kernel
+@inlined
 def _forget_unknown(headings: Floats, signals: int, start: int, stop: int, bounds: Floats) -> None:
     for i in range(start, stop):
         if not headings[_KNOWN, i]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from onspec._arrays import Bools, Floats, Ints
-from onspec._kernel import kernel
+from onspec._kernel import inlined, kernel
 from onspec.errors import OnspecError
 from onspec.maritime.rules.duties import (
     BOTH,
@@ -159,7 +159,7 @@ class OpenEncounters:
         return seen
 
 
-@kernel
+@inlined
 def _name(seen: np.void, lower: Floats, upper: Floats, policy: _Policy) -> None:
     """Give an alarm its kind and its duty. The interval is the kind's own if that is among the alarms."""
     best, built_in = -1, policy.built_in
@@ -179,7 +179,7 @@ def _name(seen: np.void, lower: Floats, upper: Floats, policy: _Policy) -> None:
     seen["lower"], seen["upper"] = lower[shown], upper[shown]
 
 
-@kernel
+@inlined
 def _reconsider(record: np.void, seen: np.void, one_sided: bool) -> None:
     """Bring the kind and the duty of an open encounter up to date with an alarm of a built-in kind."""
     replaced = seen["standing"] > record["standing"]
@@ -207,7 +207,7 @@ def _reconsider(record: np.void, seen: np.void, one_sided: bool) -> None:
     decide(record, one_sided)
 
 
-@kernel
+@inlined
 def _renew(record: np.void, seen: np.void, lower: Floats, upper: Floats, policy: _Policy) -> int:
     """Take one more alarm into an open encounter."""
     users_kinds, event = -1 << policy.built_in, _NO_EVENT
@@ -229,7 +229,7 @@ def _renew(record: np.void, seen: np.void, lower: Floats, upper: Floats, policy:
     return event if (record["kind"], record["gives_way"]) == (kind, who) else _CHANGE
 
 
-@kernel
+@inlined
 def _keep_doubts(record: np.void, seen: np.void) -> None:
     """A fault begins before it shows, so it voids the guarantee of the whole encounter."""
     if seen["ego_doubt"]:

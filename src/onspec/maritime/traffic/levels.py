@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from onspec._arrays import Bools, Floats, Ints
-from onspec._kernel import kernel
+from onspec._kernel import inlined
 from onspec.maritime.rules.levels import CAUTION, grade
 from onspec.maritime.rules.results import Present
 from onspec.maritime.traffic.looks import Looks
@@ -81,7 +81,7 @@ def gravity(looks: Looks, rows: Ints, approach: Present) -> tuple[Ints, Floats]:
     return asked, remoteness
 
 
-@kernel
+@inlined
 def follow_level(record: np.void, seen: np.void, hysteresis: float, t_end: float) -> bool:
     """Take a look into an open encounter. Returns whether its level has changed.
 

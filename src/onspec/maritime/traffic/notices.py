@@ -122,7 +122,7 @@ def _was_coming(ego: Any, other: Any, time: float, outlook: _Outlook) -> bool:
     )
 
 
-@kernel
+@inlined
 def _matters(ego: Any, other: Any, time: float, outlook: _Outlook) -> bool:
     if not (ego.active or other.active or math.isnan(ego.speed + other.speed)):
         return False

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from onspec._arrays import Bools, Floats, Ints
-from onspec._kernel import kernel
+from onspec._kernel import inlined, kernel
 from onspec.maritime.rules.duties import HEAD_ON, NEARLY, WELL, Situations, duties
 from onspec.maritime.rules.rules import Rules
 from onspec.maritime.traffic.fleet import Records
@@ -94,7 +94,7 @@ def _remember(
         _recall(memory, seen, course)
 
 
-@kernel
+@inlined
 def _recall(memory: np.void, seen: np.void, course: float) -> None:
     """Let what is remembered overrule the present bearing. A turn by the front ship leaves it in doubt."""
     certain, side = abs(memory["astern"]) == WELL, np.sign(memory["astern"])

@@ -104,7 +104,7 @@ def _usable(vessel: np.void, time: float) -> bool:
     return vessel["heard"] and time <= min(vessel["stale_at"], vessel["lost_at"])  # type: ignore[no-any-return]
 
 
-@kernel
+@inlined
 def _within_reach(a: np.void, b: np.void, time: float, close: float) -> bool:
     """With a speed unknown nothing can be ruled out at any range, so only what is `close` counts."""
     if not (a["active"] or b["active"]) or a["vessel"] == b["vessel"] or (a["own"] and b["own"]):

@@ -84,19 +84,19 @@ def _mark(row: Any) -> float:
     return float(row.lat * 1009.0 + row.lon)
 
 
-@kernel
+@inlined
 def _apart(fix: Any, row: Any, planar: bool) -> float:
     east, north, _ = offset(fix.lat, fix.lon, row.lat, row.lon, planar)
     return math.hypot(east, north)
 
 
-@kernel
+@inlined
 def _reachable(fix: Any, row: Any, planar: bool) -> bool:
     speed = 1.5 * row.speed if FAST < 1.5 * row.speed < WITHHELD else FAST
     return bool(_apart(fix, row, planar) <= SCATTER + row.resolution + speed * abs(row.fix_time - fix.time))
 
 
-@kernel
+@inlined
 def _nearest_namesake(tracks: Rows, first: int, row: Any, planar: bool) -> int:
     """Of the tracks that share an id, the one that best predicts the row; the first if none can reach it."""
     best, least, slot = first, math.inf, first
