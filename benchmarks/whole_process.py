@@ -10,6 +10,9 @@ from typing import Any, NamedTuple
 
 import psutil
 
+# An installed package has its bytecode, and its output to a file is buffered.
+_AS_INSTALLED = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONUNBUFFERED": ""}
+
 
 class Run(NamedTuple):
     seconds: float
@@ -21,7 +24,8 @@ class Run(NamedTuple):
 def run_onspec(*arguments: object) -> Run:
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
         before, start, peak = sum(os.times()[2:4]), time.perf_counter(), 0
-        process = psutil.Popen([sys.executable, "-m", "onspec", *map(str, arguments)], stdout=out, stderr=err)
+        command = [sys.executable, "-m", "onspec", *map(str, arguments)]
+        process = psutil.Popen(command, stdout=out, stderr=err, env=_AS_INSTALLED)
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]

@@ -1,6 +1,9 @@
 import os
 import shutil
+import signal
 import socket
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -108,3 +111,14 @@ def test_a_worker_with_another_onspec_or_none_is_refused_even_if_it_joins_late(s
             ):
                 pass
             worker.kill()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="signals cannot be blocked")
+def test_the_first_workers_of_a_process_never_see_ctrl_c():
+    program = (
+        "import signal; from onspec._workers import open_executor\n"
+        "with open_executor() as pool:\n"
+        "    print(*map(int, pool.submit(signal.pthread_sigmask, signal.SIG_BLOCK, []).result()))"
+    )
+    blocked = subprocess.check_output([sys.executable, "-c", program], text=True)
+    assert str(int(signal.SIGINT)) in blocked.split()

@@ -36,7 +36,7 @@ def test_the_certificate_is_that_of_the_held_out_runs_outside_the_sets(epsilon, 
     assert tube.step_epsilons == pytest.approx(stats.beta.isf(1e-9, step_misses + 1, 500 - step_misses))
 
 
-@pytest.mark.filterwarnings("ignore:The holdout gave")
+@pytest.mark.filterwarnings("ignore:The holdout gave", "ignore:This certificate promises nothing")
 @pytest.mark.parametrize("epsilon", [None, 0.2])
 def test_the_holdout_takes_part_in_no_choice(epsilon):
     runs, spoilt = walks(1000), walks(1000)
@@ -109,6 +109,7 @@ def test_units_a_million_apart_and_a_far_origin_change_no_miss(epsilon):
     assert (tube.contains(runs) == other.contains(moved)).all()
 
 
+@pytest.mark.filterwarnings("ignore:This certificate promises nothing", "ignore:.* repeat others exactly")
 def test_whatever_the_cloud_its_training_runs_are_contained_and_score_within_the_bounds():
     rng, weighted = np.random.default_rng(0), parse("a * {} + b * {} + c * {} > 0".format(*LAYOUT["names"]))
     for _ in range(150):
@@ -135,6 +136,7 @@ def test_headings_on_both_sides_of_the_wrap_make_one_narrow_interval():
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf, 1e200])
+@pytest.mark.filterwarnings("ignore:This certificate promises nothing")
 def test_a_sample_that_is_not_finite_is_refused_with_its_place(value):
     runs = walks(20)
     runs[7, 1, 2] = value

@@ -9,6 +9,7 @@ from onspec.sets.angles import wave_range
 PARTITIONS = ([[0, 1]], [[0, 1, 2, 3]], [[0, 2], [1, 3]], [[0, 1], [2], [3, 4]])
 
 
+@np.errstate(invalid="ignore")
 def wave_ranges(lows, highs):
     return np.transpose([wave_range(low, high) for low, high in zip(lows, highs, strict=True)])
 

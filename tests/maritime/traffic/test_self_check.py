@@ -120,3 +120,19 @@ def test_the_windows_of_a_vessel_that_falls_silent_are_counted_while_the_watch_g
     assert (monitor.adapted()["judged"], monitor.adapted()["unjudged"]) == (5, 0)
     monitor.advance(START + 1000)
     assert (monitor.adapted()["judged"], monitor.adapted()["unjudged"]) == (5, 6 + 20)
+
+
+def test_the_monitor_looks_with_the_bounds_and_the_guarantee_that_assess_gives():
+    time = np.arange(0, 1500, 10)
+    broken = track(time, 3.0 * time + 200j * (time // 10 % 2) + 300j * (time // 30 % 2), 3.0)
+    reports, seen = Reports.concatenate([broken, fleet(12, seconds=1500, wildness=25, spread=3e3)]), []
+    monitor = TrafficMonitor(default_bank(), Rules.open_sea(), own="all", observer=seen.append)
+    monitor.feed(reports[np.argsort(reports.time, kind="stable")])
+    assert max(looks.other["behaviour"][:, -1].max() for looks in seen) > 1.5
+    assert any(looks.other["has_rival"].any() for looks in seen)
+    for looks in seen:
+        assessed, plain = looks.monitor.assess(**looks.arguments), looks.readings[:, 0] < 0
+        lower, upper = np.transpose(list(assessed.values()), (1, 2, 0))
+        np.testing.assert_allclose([lower[plain], upper[plain]], [looks.lower[plain], looks.upper[plain]])
+        believed = ~(looks.ego["voids"] | looks.other["voids"] | looks.lost)
+        np.testing.assert_array_equal(assessed.epsilon[believed], looks.epsilon[believed])

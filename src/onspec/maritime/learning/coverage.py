@@ -50,7 +50,7 @@ def unscaled_widths(bank: TubeBank) -> Floats:
     """Half-widths (bands, steps, 5) before the sizing. A short tube's last set is repeated."""
     steps = np.arange(max(len(tube.times) for tube in bank.tubes))
     diagonals = (np.diagonal(tube.shapes, axis1=1, axis2=2) for tube in bank.tubes)
-    return np.sqrt(np.array([diagonal.take(steps, 0, mode="clip") for diagonal in diagonals]))
+    return np.asarray(np.sqrt([diagonal.take(steps, 0, mode="clip") for diagonal in diagonals]))
 
 
 def bands_and_scales(bank: TubeBank, speed: Floats, behaviour: Floats) -> tuple[Ints, Floats]:

@@ -18,7 +18,7 @@ from onspec.maritime.traffic.allowances import Allowances, set_deadlines, set_re
 from onspec.maritime.traffic.beacons import is_beacon
 from onspec.maritime.traffic.doubles import RadarTwins, mark_echoes
 from onspec.maritime.traffic.intervals import is_by_ais
-from onspec.maritime.traffic.self_check import SelfCheck
+from onspec.maritime.traffic.self_check import SelfCheck, sizes_of
 from onspec.maritime.traffic.slots import Slots
 from onspec.maritime.traffic.track_check import Doubt, Scale, check_tracks, new_tracks, rival_readings
 
@@ -31,7 +31,7 @@ VESSEL = np.dtype(
         ("vessel", np.int64),
         *((name, float) for name in ("fix_time", "lat", "lon", "speed", "course", "heading", "radius")),
         ("behaviour", float, FULL),
-        ("sizes", float, AXES + 1),  # of her sets, from `size_sets`
+        ("sizes", float, AXES + 1),  # of her sets, so that no look has to work them out
         ("leeway", np.float32, 2),  # how far they reach in the rules' window, in position and in velocity
         ("leeway_growth", np.float32, 2),  # at most, with each second of the report's age
         ("point", float, 3),  # for the spatial index (m)
@@ -75,8 +75,8 @@ def close_range(rules: Rules) -> float:
 
 
 def size_sets(bank: TubeBank, rows: Records) -> Records:
-    """Fill in the `sizes` that follow from speed and behaviour, so that no look has to."""
-    rows["sizes"] = bank.sizing._sizes(rows["speed"], rows["behaviour"]) if bank.sizing else 1.0
+    """Fill in the `sizes` anew, for readings whose speed is not the reported one."""
+    rows["sizes"] = sizes_of(bank, rows["speed"], rows["behaviour"])
     return rows
 
 
@@ -143,10 +143,7 @@ class Fleet:
         if not len(rows):
             return Intake(self._pool, self._slots.order, np.arange(len(self._slots)), ids, times)
         rows["forgotten_at"] = np.maximum(rows["lost_at"], times) + self._memory
-        keys = list(zip(ids.tolist(), rows["own"].tolist(), strict=True))
-        slots, new = self._slots.assign(
-            keys, times.tolist(), rows["forgotten_at"].tolist(), rows["ego"].tolist()
-        )
+        slots, new = self._slots.assign(ids, rows["own"], times, rows["forgotten_at"], rows["ego"])
         self._make_room(new, len(rows))
         kept = np.flatnonzero(slots >= 0)
         self.refused += len(slots) - len(kept)
@@ -155,7 +152,10 @@ class Fleet:
             named = self._ego is not None
             mark_echoes(rows, slots, self._kinship, self._own_fix, self._rules.stopped_speed, named)
         check_tracks(rows, slots, self._tracks, Scale.of(self._rules, planar), planar)
-        rows["behaviour"][kept] = self.self_check.observe(slots[kept], fixes, planar, rows["doubt"][kept] > 0)
+        doubted = rows["doubt"][kept] > 0
+        rows["behaviour"][kept], rows["sizes"][kept] = self.self_check.sized(
+            slots[kept], fixes, planar, doubted
+        )
         self._complete(rows, planar)
         latest = np.arange(len(self._slots))
         latest[new] = -1
@@ -192,10 +192,12 @@ class Fleet:
 
     def _complete(self, rows: Records, planar: bool) -> None:
         """Fill in what depends on the reports' readings and behaviour."""
-        set_reach(size_sets(self._bank, rows), self._allowed)
+        set_reach(rows, self._allowed)
         if len(at := np.flatnonzero(rows["has_rival"])):
-            both = rows.take(at)
-            set_reach(rivals := size_sets(self._bank, rival_readings(both, planar)), self._allowed)
+            both = size_sets(self._bank, rows.take(at))  # the first reading may have another speed now
+            rivals = size_sets(self._bank, rival_readings(both, planar))
+            set_reach(both, self._allowed)
+            set_reach(rivals, self._allowed)
             both["pace"] = np.fmax(both["speed"], rivals["speed"])
             both["reach"] = np.maximum(both["reach"], rivals["reach"] + np.abs(both["drift"]))
             self._set_deadlines(both, planar)

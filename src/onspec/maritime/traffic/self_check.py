@@ -14,7 +14,6 @@ from onspec._arrays import Bools, Floats, Ints
 from onspec._kernel import inlined, kernel
 from onspec.maritime.learning.behaviour import LONGEST_SILENCE, Fixes, History, with_room
 from onspec.maritime.learning.coverage import (
-    bands_and_scales,
     is_learned,
     level_of,
     squares,
@@ -72,8 +71,13 @@ class _Sized(NamedTuple):
     """For each report."""
 
     bands: Ints
-    scales: Floats
+    sizes: Floats  # from `sizes_of`
     doubted: Bools
+
+
+def sizes_of(bank: TubeBank, speed: Floats, behaviour: Floats) -> Floats:
+    """(n, 6): the scales of each report's sets, and then 1 if their guarantee stands or 0 if it does not."""
+    return bank.sizing._sizes(speed, behaviour) if bank.sizing else np.ones((len(speed), AXES + 1))
 
 
 class SelfCheck(History):
@@ -87,18 +91,24 @@ class SelfCheck(History):
         self._vessels = np.empty((0, 1 + round(self._ahead / STEP) + _SPARE_WINDOWS, _COLUMNS))
         self._area = np.zeros((2, _AREA_COLUMNS))
 
-    def observe(self, slots: Ints, fixes: Fixes, planar: bool, doubted: Bools | None = None) -> Floats:
-        """A `doubted` report tells nothing of a prediction, so no window that touches one is judged."""
+    def observe(self, slots: Ints, fixes: Fixes, planar: bool) -> Floats:
+        return self.sized(slots, fixes, planar, np.zeros(len(slots), bool))[0]
+
+    def sized(self, slots: Ints, fixes: Fixes, planar: bool, doubted: Bools) -> tuple[Floats, Floats]:
+        """The behaviour after each report, and the `sizes_of` her sets.
+
+        A `doubted` report tells nothing of a prediction, so no window that touches one is judged.
+        """
         behaviour = super().observe(slots, fixes, planar)
+        sizes = sizes_of(self._bank, fixes.speed, behaviour)
         if self._checks and len(slots):
             self._vessels = with_room(self._vessels, slots)
             sets = _Sets(
                 self._widths, self._narrowest, float(self._ahead), float(self._bank.epsilon or 0.0), planar
             )
-            bands, scales = bands_and_scales(self._bank, fixes.speed, behaviour)
-            sized = _Sized(bands, scales, np.zeros(len(slots), bool) if doubted is None else doubted)
+            sized = _Sized(np.searchsorted(self._bank.edges[1:-1], fixes.speed, side="right"), sizes, doubted)
             _follow(self._vessels, self._area, slots, fixes, sized, sets, behaviour)
-        return behaviour
+        return behaviour, sizes
 
     def forget(self, slots: Ints) -> None:
         """Their windows will never be judged."""
@@ -240,7 +250,7 @@ def _copy(source: Floats, target: Floats) -> None:
 def _follow(
     vessels: Floats, area: Floats, slots: Ints, fixes: Fixes, sized: _Sized, sets: _Sets, behaviour: Floats
 ) -> None:
-    """Judge what each report in turn tells, and enter its widening into `behaviour`."""
+    """Judge what each report in turn tells, and enter its widening into `behaviour` and its sizes."""
     report, new = np.zeros(_COLUMNS), np.empty(_COLUMNS)
     report[_ROTATION] = 1.0
     for i in range(len(slots)):
@@ -259,11 +269,14 @@ def _follow(
         q = report[_Q] + area[_group(report), _AREA_Q]
         factor = math.exp(min(q, CAP))
         behaviour[i, WIDENING] = factor if q < CAP else math.inf
+        sized.sizes[i, AXES] *= q < CAP
+        for axis in range(AXES):
+            sized.sizes[i, axis] *= factor
         # The own ship's fixes come so often that its windows would flatter the targets'.
         if not fixes.own[i]:
             report[_AT_CAP] = q >= CAP
             area[_group(report), _CAPPED] += report[_AT_CAP]
             for axis in range(AXES):
-                report[_SCALES + axis] = factor * sized.scales[i, axis]
+                report[_SCALES + axis] = sized.sizes[i, axis]
             _set_pair(report, _BACK, onto_x(report[COURSE]))
             _copy(report, rows[0])

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from onspec._arrays import Ints
+from onspec._arrays import Bools, Floats, Ints
 
-Key = tuple[int, bool]  # a vessel's id, and whether these are the own ship's fixes
+Key = int  # twice a vessel's id, plus 1 if these are the own ship's fixes
 
 
 class Slots:
@@ -30,14 +30,13 @@ class Slots:
         """How many there are, free or not."""
         return len(self._keys)
 
-    def assign(
-        self, keys: list[Key], times: list[float], untils: list[float], egos: list[bool]
-    ) -> tuple[Ints, Ints]:
+    def assign(self, ids: Ints, own: Bools, times: Floats, untils: Floats, egos: Bools) -> tuple[Ints, Ints]:
         """The slot of each report, or -1 if there is no room; and the slots that are new."""
-        slots, known, kept_until = [], self._of, self._until
-        for key, time, until, is_ego in zip(keys, times, untils, egos, strict=True):
+        slots: list[int] = []
+        known, kept_until = self._of, self._until
+        for key, time, until in zip((2 * ids + own).tolist(), times.tolist(), untils.tolist(), strict=True):
             if (slot := known.get(key, -1)) < 0 or time > kept_until[slot]:
-                slot = self._enrol(key, time, is_ego)
+                slot = self._enrol(key, time, bool(egos[len(slots)]))
             if slot >= 0:
                 kept_until[slot] = until
             slots.append(slot)
@@ -68,12 +67,10 @@ class Slots:
 
     def _take_over(self, key: Key, time: float) -> int | None:
         """The own ship's MMSI may become known after her first fixes."""
-        vessel, own = key
+        vessel, own = divmod(key, 2)
         if not own or vessel < 0:
             return None
-        unnamed = [
-            old for old, slot in self._of.items() if old[1] and old[0] < 0 and time <= self._until[slot]
-        ]
+        unnamed = [old for old, slot in self._of.items() if old % 2 and old < 0 and time <= self._until[slot]]
         return self._of.pop(unnamed[-1]) if unnamed else None
 
     def _has_room(self, time: float, capacity: int) -> bool:
