@@ -31,7 +31,7 @@ def offset(lat0: float, lon0: float, lat: float, lon: float, planar: bool) -> tu
     hypot(east, north) is the distance along the surface (m), right to 2 cm within 100 km. Adding `turn`
     (rad), the convergence of the meridians, to a course at the point expresses it in that frame.
     """
-    if planar or (lat == lat0 and lon == lon0):
+    if planar:
         return lon - lon0, lat - lat0, 0.0
     sin0, cos0 = math.sin(math.radians(lat0)), math.cos(math.radians(lat0))
     sin1, cos1 = math.sin(math.radians(lat)), math.cos(math.radians(lat))

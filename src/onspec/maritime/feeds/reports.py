@@ -1,6 +1,7 @@
 """Position reports in columns, the ids of vessels, and the ledger of what was read."""
 
 import hashlib
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -40,12 +41,12 @@ def remember(table: dict[Any, Any], key: object, value: object, capacity: int) -
 
 def to_compass(angle: Any) -> Any:
     """Degrees clockwise from north, of radians counter-clockwise from east."""
-    return (90 - angle * (180 / np.pi)) % 360
+    return (90 - angle * (180 / math.pi)) % 360
 
 
 def compass(angle: float) -> str:
     """The same as it is written at sea, such as 045°."""
-    return f"{round(to_compass(angle)) % 360:03}°"
+    return f"{round(90 - math.degrees(angle)) % 360:03}°"
 
 
 def status_in(text: str) -> int:
