@@ -91,7 +91,7 @@ def _print_json(found: "RankedReplay") -> None:
     for name, items, ending in (("notices", found.notices, ","), ("encounters", each_encounter(found), "}")):
         print(f' "{name}": [', end="")
         for index, item in enumerate(items):
-            print("," if index else "", f"\n  {json_line(item)}", sep="", end="")
+            sys.stdout.write(f"{',' * bool(index)}\n  {json_line(item)}")
         print(f"]{ending}")
 
 

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from onspec._arrays import Bools, Floats, Ints
+from onspec._kernel import kernel
 from onspec.errors import OnspecError
 from onspec.logic.compiler import instructions as ops
 from onspec.logic.compiler.program import Program, compile_program
@@ -23,6 +24,7 @@ LEVEL_SIGNALS = (
     *(f"{name}{end}" for name in ("range", "cpa", "tcpa") for end in ("", "_lower", "_upper")),
     *("hulls", "ego_speed", "other_speed", "relative_speed", "both_move", "moored"),
 )
+_LANES = 64  # pairs whose rows stay in the cache
 _LARGEST = 1e12  # stands for infinity, so that arithmetic on the ends of an interval gives no NaN
 
 
@@ -54,11 +56,27 @@ def _spans(program: Program) -> Ints:
 
 def grade(rules: Rules, signals: Mapping[str, Floats | Bools]) -> tuple[Ints, Floats, Floats]:
     """For n pairs: the highest level whose formula may hold, `close` (m) and `soon` (s)."""
-    program, count = level_program(rules), len(signals["range"])
-    bounds = np.empty((program.rows, 2, count))
-    given = np.array([signals[name] for name in LEVEL_SIGNALS], float)
-    bounds[: len(given), 0] = np.fmin(np.fmax(given, -_LARGEST), _LARGEST)
-    bounds[: len(given), 1] = np.fmax(np.fmin(given, _LARGEST), -_LARGEST)
-    run_lanes(program.code, program.numbers, _spans(program), NOW, bounds, count)
-    warning, alarm, close, soon = bounds[list(program.outputs), 1]
+    program, given = level_program(rules), np.array([signals[name] for name in LEVEL_SIGNALS], float)
+    outputs = np.array(program.outputs)
+    warning, alarm, close, soon = _uppers(program.code, program.numbers, _spans(program), outputs, given)
     return np.where(alarm > 0, ALARM, np.where(warning > 0, WARNING, CAUTION)), close, soon
+
+
+@kernel
+def _uppers(code: Ints, numbers: Floats, spans: Ints, outputs: Ints, given: Floats) -> Floats:
+    """The upper bounds (outputs, n) of a program, from its exact or unknown inputs (signals, n)."""
+    signals, count = given.shape
+    found, bounds = np.empty((len(outputs), count)), np.empty((signals + len(code), 2, _LANES))
+    now = np.zeros(1)
+    for start in range(0, count, _LANES):
+        lanes = min(_LANES, count - start)
+        for row in range(signals):
+            for lane in range(lanes):
+                value = given[row, start + lane]
+                bounds[row, 0, lane] = min(value, _LARGEST) if value > -_LARGEST else -_LARGEST
+                bounds[row, 1, lane] = max(value, -_LARGEST) if value < _LARGEST else _LARGEST
+        run_lanes(code, numbers, spans, now, bounds, lanes)
+        for index, row in enumerate(outputs):
+            for lane in range(lanes):
+                found[index, start + lane] = bounds[row, 1, lane]
+    return found

@@ -97,11 +97,12 @@ class OpenEncounters:
         told, graded, levels = _follow(self.records, places, seen, verdicts, policy)
         looks.level[rows], looks.held[rows] = levels, levels != NO_LEVEL
         self._table.keep(self.records["is_open"])
-        events, news = [], (told != _NO_EVENT) | graded
-        for code, new_level, record in zip(told[news], graded[news], seen.compress(news), strict=True):
-            names = [_EVENTS[code]] * int(code != _NO_EVENT) + ["level"] * int(new_level)
-            events += [self._event(name, record) for name in names]
-        return events
+        news = np.flatnonzero((told != _NO_EVENT) | graded)
+        names = [
+            [_EVENTS[code]] * (code != _NO_EVENT) + ["level"] * new_level
+            for code, new_level in zip(told[news].tolist(), graded[news].tolist(), strict=True)
+        ]
+        return self._events(names, seen.take(news))
 
     def recall(self, keys: Ints, looks: Looks) -> None:
         """Fill in `held` and `level` of looks that are not taken in."""
@@ -113,10 +114,16 @@ class OpenEncounters:
         self._overtakings.table.remove(slot)
         records = self._table.remove(slot)
         records["end"], records["outcome"] = time, outcome
-        return [self._event(event, record) for record in records]
+        return self._events([[event]] * len(records), records)
 
-    def _event(self, name: str, record: np.void) -> Event:
-        return Event(name, float(record["end"]), int(record["ego"]), int(record["other"]), record, self.kinds)
+    def _events(self, names: list[list[str]], records: Records) -> list[Event]:
+        """For each record, the events of these names."""
+        subjects = zip(*(records[name].tolist() for name in ("end", "ego", "other")), records, strict=True)
+        return [
+            Event(name, time, ego, other, record, self.kinds)
+            for its_names, (time, ego, other, record) in zip(names, subjects, strict=True)
+            for name in its_names
+        ]
 
     def _as_encounters(self, looks: Looks, rows: Ints, situations: Situations | None) -> Records:
         """Each look as the encounter that it would start, with the outcome that it would give an open one."""

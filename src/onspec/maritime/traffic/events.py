@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -76,13 +77,16 @@ class Event:
 
 def clock(time: float, planar: bool = False) -> str | float:
     """ISO 8601 UTC. Planar states keep their seconds, which need not be a date."""
-    if planar:
-        return time
+    return time if planar else _iso(time)
+
+
+@lru_cache(maxsize=1024)  # encounters share their ticks
+def _iso(time: float) -> str:
     text = (_EPOCH + timedelta(seconds=round(time, 3))).isoformat(timespec="milliseconds")
     return text.removesuffix("+00:00").removesuffix(".000") + "Z"
 
 
-def also_possible(encounter: np.void, kinds: Sequence[str]) -> list[str]:
+def also_possible(encounter: Any, kinds: Sequence[str]) -> list[str]:
     others = int(encounter["possible"]) & ~(1 << int(encounter["kind"]))
     return [kind for bit, kind in enumerate(kinds) if others >> bit & 1]
 
@@ -96,7 +100,7 @@ def encounter_to_json(
         "ego": label(e["ego"]),
         "other": label(e["other"]),
         "kind": kind,
-        "also_possible": also_possible(encounter, kinds),
+        "also_possible": also_possible(e, kinds),
         "gives_way": GIVES_WAY[e["gives_way"]],
         "rule": e["rule"] or None,
         **_levels_to_json(e, label, planar),

@@ -1,7 +1,7 @@
 """A look is one pair of vessels assessed at one time."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -52,7 +52,9 @@ class Looks:
 
     def only(self, rows: Ints) -> "Looks":
         columns: dict[str, Any] = {
-            name: values[rows] for name, values in vars(self).items() if isinstance(values, np.ndarray)
+            field.name: values[rows]
+            for field in fields(self)
+            if isinstance(values := getattr(self, field.name), np.ndarray)
         }
         return replace(self, **columns)
 
@@ -88,10 +90,24 @@ class Looks:
 
     def relative_motion(self, rows: Ints | slice = slice(None)) -> tuple[Floats, Floats]:
         """Position and velocity (n, 2) of the other less the ego's, by dead reckoning."""
-        ego, other, ego_age, age = (self.arguments[name][rows] for name in ("ego", "other", "ego_age", "age"))
-        ego_velocity, velocity = (np.where(np.isnan(s[:, 3:]), 0.0, s[:, 3:]) for s in (ego, other))
-        travel = velocity * age[:, None] - ego_velocity * ego_age[:, None]
-        return other[:, :2] - ego[:, :2] + travel, velocity - ego_velocity
+        offsets, velocities = self._relative_motions
+        return offsets[rows], velocities[rows]
+
+    @cached_property
+    def _relative_motions(self) -> Floats:
+        return _reckon(self.egos, self.others)
+
+
+@kernel
+def _reckon(egos: Floats, others: Floats) -> Floats:
+    found = np.empty((2, len(egos), 2))
+    for i in range(len(egos)):
+        for axis in range(2):
+            ours, hers = egos[i, 0, 3 + axis], others[i, 0, 3 + axis]
+            ours, hers = 0.0 if math.isnan(ours) else ours, 0.0 if math.isnan(hers) else hers
+            travel = hers * others[i, 0, AGE] - ours * egos[i, 0, AGE]
+            found[0, i, axis], found[1, i, axis] = others[i, 0, axis] - egos[i, 0, axis] + travel, hers - ours
+    return found
 
 
 def take_looks(
