@@ -36,7 +36,7 @@ def audit(
     spare_inputs(report, [*files, tubes] if tubes else files)
     options = TableOptions.from_flags(column, dates, encoding, decimal)
     setup = bank_and_rules(tubes, rules, epsilon=epsilon)
-    with workers_for(files, scheduler) as executor:
+    with workers_for(files, scheduler, own in (None, "all")) as executor:
         found = audit_files(files, options, own, *setup, seed, executor, partial(progress, "Auditing"))
 
     if report:

@@ -59,7 +59,7 @@ def replay(
     check_outputs({"table": output, "report": report if output else None}, inputs)
     bank, chosen = bank_and_rules(tubes, rules, under_sail, epsilon)
     selection = Selection.from_flags(since, until, area, level, min_speed, types, chosen.kinds)
-    with workers_for(files, scheduler) as executor:
+    with workers_for(files, scheduler, own in (None, "all")) as executor:
         shown = partial(progress, "Replaying")
         monitored = replay_files(
             files, options, own, bank, chosen, executor, shown, local_states=tubes is not None

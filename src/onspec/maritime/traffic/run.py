@@ -17,7 +17,6 @@ from onspec.maritime.rules.rules import Rules
 from onspec.maritime.traffic.own_ship import Own, parse_own
 from onspec.reach.tube import Tube
 
-_MONITOR = "onspec.maritime.traffic.monitor"
 _MOST_SHARES = 16  # each is sent every report, so more would only wait for the network
 _BYTES_WORTH_WORKERS = 10_000_000
 
@@ -44,10 +43,16 @@ def check_tubes_suit(planar: bool, tubes_given: bool) -> None:
         raise OnspecError("These are local states, and the default tubes are of ships. Give --tubes BANK.")
 
 
-def workers_for(files: Sequence[Path], scheduler: str | None) -> AbstractContextManager[Executor | None]:
-    """The cluster, else the local cores, unless the files are read sooner than workers start."""
+def workers_for(
+    files: Sequence[Path], scheduler: str | None, for_pairs: bool = False
+) -> AbstractContextManager[Executor | None]:
+    """The cluster, else the local cores, unless the files are read sooner than workers start.
+
+    `for_pairs`: they may be given shares of the pairs, and not only files to decode.
+    """
+    needs = "onspec.maritime.traffic.monitor" if for_pairs else "onspec"
     large = sum(file.stat().st_size for file in files if file.is_file()) > _BYTES_WORTH_WORKERS
-    return open_executor(scheduler, _MONITOR) if scheduler or large else nullcontext()
+    return open_executor(scheduler, needs) if scheduler or large else nullcontext()
 
 
 @dataclass(frozen=True, eq=False)

@@ -117,3 +117,11 @@ def test_a_track_shows_its_rounding(read, step, metres):
         for fix in [ship.report(at)]
     ]
     assert read(["mmsi,time,lat,lon", *rows])[0].resolution[-10:] == pytest.approx([metres] * 10, abs=0.5)
+
+
+def test_only_the_very_same_position_is_taken_for_a_relayed_report(read):
+    places = [(0.392626, 0.327628), (0.392644, 0.328123), (0.392625, 0.328637), (0.392644, 0.328123)]
+    rows = [f"219000001,{START + 10 * n},{lat},{lon},10.9,92" for n, (lat, lon) in enumerate(places)]
+    reports, ledger = read(["mmsi,time,lat,lon,sog,cog", *rows])
+    assert list(reports.time - START) == [0, 10, 20]
+    assert ledger.summary()["skipped"] == {"duplicate": 1}

@@ -53,7 +53,7 @@ TRACK = np.dtype(
         ("rival", _FIX),  # the latest fix that was too far from it
         ("older", _FIX),  # the start of the baseline from which velocity is derived
         ("newer", _FIX),  # the next such start
-        ("wake", float, _WAKE),  # a number for each of its latest positions
+        ("wake", complex, _WAKE),  # its latest positions, as lon + i lat
         ("wake_times", float, _WAKE),
         ("east", float),  # its velocity (m/s)
         ("north", float),
@@ -80,8 +80,8 @@ def _store(fix: Any, row: Any) -> None:
 
 
 @inlined
-def _mark(row: Any) -> float:
-    return float(row.lat * 1009.0 + row.lon)
+def _mark(row: Any) -> complex:
+    return complex(row.lon, row.lat)
 
 
 @inlined
