@@ -18,15 +18,12 @@ _MOST_LINES_IN_A_CELL = 20
 _SAMPLE_BYTES = 3 * LONGEST_LINE
 # Added to each line as one more field. Polars pads short rows in silence; this shows where each one ended.
 _END = "\x1f"
-_PLAIN = re.compile(r'[^"(\[\0\r\n\x1f]{1,100000}')  # nothing that the csv module would read otherwise
 _INDICES = re.compile(r"(?<=[^\W\d])\d*(\(\d+(, ?\d+)+\)|\[\d+(, ?\d+)+\])")
 
 
 def _split(line: str, separator: str) -> list[str]:
     if separator == " ":
         return re.sub(r"(?<!\s)\s+(?=[\[(])", "", line.replace("# ", "#", 1)).split()
-    if _PLAIN.fullmatch(line):
-        return [cell.strip() for cell in line.split(separator)]
     # MATLAB and Simulink write pose(1,2) without quotes.
     guarded = _INDICES.sub(lambda found: found[0].replace(",", _END), line)
     try:

@@ -1,6 +1,7 @@
 """The margin of an angle half-plane, asin(sin(x)): a triangle wave of slope 1 and period 2 pi."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,12 @@ _TURNS_PER_RADIAN = 1 / math.tau
 def wrapped(angle: float) -> float:
     """The same direction, in [-pi, pi]."""
     return float(angle - math.tau * np.rint(angle * _TURNS_PER_RADIAN))
+
+
+@inlined
+def short_way(turn: Any) -> Any:
+    """As `wrapped`, also for arrays. A half turn is always -pi, which for a ship is to starboard."""
+    return (turn + math.pi) % math.tau - math.pi
 
 
 @inlined

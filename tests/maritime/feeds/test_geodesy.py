@@ -42,7 +42,7 @@ def test_a_ship_sailing_straight_away_does_so_in_the_local_frame(geodesics):
 
 def test_the_spatial_index_never_overstates_a_distance(geodesics):
     lat0, lon0, lat, lon, length, *_ = geodesics
-    chord = np.linalg.norm(earth_centred(lat, lon, False) - earth_centred(lat0, lon0, False), axis=-1)
+    chord = np.linalg.norm(earth_centred(lat, lon) - earth_centred(lat0, lon0), axis=-1)
     assert np.all((chord <= length + 1e-6) & (chord > length - 2))
 
 

@@ -136,3 +136,13 @@ def test_the_monitor_looks_with_the_bounds_and_the_guarantee_that_assess_gives()
         np.testing.assert_allclose([lower[plain], upper[plain]], [looks.lower[plain], looks.upper[plain]])
         believed = ~(looks.ego["voids"] | looks.other["voids"] | looks.lost)
         np.testing.assert_array_equal(assessed.epsilon[believed], looks.epsilon[believed])
+
+
+def test_a_speed_on_the_edge_of_a_band_gets_the_same_sets_on_any_course():
+    course = np.radians(np.arange(360))
+    vx, vy = STOPPED * np.cos(course), STOPPED * np.sin(course)
+    assert (np.sqrt(vx * vx + vy * vy) < STOPPED).any()
+    states = np.column_stack([0 * vx, 0 * vx, course, vx, vy])
+    outlines = EncounterMonitor(default_bank(), Rules.open_sea()).outlines(states, speed=STOPPED, times=[60])
+    farthest = np.linalg.norm(outlines, axis=-1).max(axis=(1, 2))
+    assert farthest == pytest.approx(np.full(360, farthest[0]))

@@ -9,8 +9,9 @@ from onspec._arrays import Floats
 from onspec.maritime.advice.conduct import Conduct, Duties, current_duties
 from onspec.maritime.advice.outlook import LEAST_RANGE, Outlook, Rehearsals, plans_of
 from onspec.maritime.advice.passing import FAR_ACROSS, PACE
-from onspec.maritime.advice.ship import COURSE, DURATION, SPEED, shorter_turn
+from onspec.maritime.advice.ship import COURSE, DURATION, SPEED
 from onspec.maritime.rules.results import Assessment
+from onspec.sets.angles import short_way
 
 # No alteration is under 30°, and no change of speed under a half, so that others see it (rule 8 b).
 _TURNS = np.radians(
@@ -112,12 +113,12 @@ class _Search:
         timing, cruise = self.timing, self.outlook.passage.cruise
         legs = timing.near + (timing.longest_leg - timing.near) * np.linspace(0, 1, _LEGS) ** 1.5
         turns, speeds, legs = (grid.ravel() for grid in np.meshgrid(_TURNS, cruise * _SPEEDS, legs))
-        plans = plans_of(shorter_turn(self.in_force.course + turns), speeds, legs, wait)
+        plans = plans_of(short_way(self.in_force.course + turns), speeds, legs, wait)
         useful = (speeds > 0) | (turns == 0)
         plans, turns = np.vstack([plans[useful], self.direct.plans]), np.append(turns[useful], 0.0)
         # The ship turns from her own course, which lags behind the order in force.
         return self.outlook.try_out(plans), np.where(
-            turns, shorter_turn(plans[:, COURSE] - self.outlook.passage.course), 0
+            turns, short_way(plans[:, COURSE] - self.outlook.passage.course), 0
         )
 
     def cramped(self, trials: Rehearsals) -> Floats:
@@ -153,7 +154,7 @@ class _Search:
         if self.manoeuvre:
             changed = (turns != 0) | (speed != self.manoeuvre.speed) | (leg == 0)
             goal = math.atan2(own.goal_y, own.goal_x)
-            reverses = shorter_turn(course - goal) * shorter_turn(self.manoeuvre.course - goal) < 0
+            reverses = short_way(course - goal) * short_way(self.manoeuvre.course - goal) < 0
             # A plan that is only the least bad must be clearly bettered, or the helm would go to and fro.
             costs += changed * (_CHANGE + 0.02 * _UNSAFE * soon.any(axis=1)) + _REVERSAL * reverses
         return np.asarray(costs)

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from onspec._arrays import Floats
 from onspec._kernel import inlined, kernel
 from onspec.maritime.rules.rules import positive_number
+from onspec.sets.angles import short_way
 
 # A plan: steer for the goal for WAIT seconds, steer COURSE at SPEED for DURATION, then for the goal again.
 WAIT, COURSE, SPEED, DURATION = range(4)
@@ -66,12 +67,6 @@ class Underway(NamedTuple):
     course_lag: float
 
 
-@inlined
-def shorter_turn(angle: Any) -> Any:
-    """To the same direction, positive to port. Unlike `wrapped`, it makes a half turn one to starboard."""
-    return (angle + math.pi) % math.tau - math.pi
-
-
 @kernel
 def course_for_goal(passage: Underway, x: float, y: float, course: float) -> float:
     """The goal's bearing; or straight on at the goal, and while it lies inside the turning circle."""
@@ -105,15 +100,15 @@ def _sail(passage: Underway, plans: Floats, times: Floats, tracks: Floats, arriv
                 wanted, pace = plans[row, COURSE], plans[row, SPEED]
             elif arrival == math.inf:
                 wanted, left = course_for_goal(p, x, y, course), math.hypot(p.goal_x - x, p.goal_y - y)
-                facing = abs(shorter_turn(math.atan2(p.goal_y - y, p.goal_x - x) - course)) < 0.5
+                facing = abs(short_way(math.atan2(p.goal_y - y, p.goal_x - x) - course)) < 0.5
                 if left < p.length or (facing and left < speed * seconds):
                     arrival = times[k] + left / p.cruise
-            count = _SUBSTEPS if abs(shorter_turn(wanted - course)) > _STEADY else 1
+            count = _SUBSTEPS if abs(short_way(wanted - course)) > _STEADY else 1
             seconds /= count
             turned, sped = _share_made(seconds, p.course_lag), _share_made(seconds, p.speed_lag)
             for _ in range(count):
                 most = p.turn_rate * seconds
-                turn = min(max(shorter_turn(wanted - course) * turned, -most), most)
+                turn = min(max(short_way(wanted - course) * turned, -most), most)
                 run = pace * seconds + (speed - pace) * p.speed_lag * sped
                 x, y = x + run * math.cos(course + turn / 2), y + run * math.sin(course + turn / 2)
                 course, speed = course + turn, speed + (pace - speed) * sped

@@ -92,11 +92,11 @@ def centred(lat: float, lon: float, planar: bool) -> tuple[float, float, float]:
 
 
 @kernel
-def earth_centred(lat: Floats, lon: Floats, planar: bool) -> Floats:
-    """`centred` for n points: (n, 3)."""
+def earth_centred(lat: Floats, lon: Floats) -> Floats:
+    """`centred` for n points on the Earth: (n, 3)."""
     points = np.empty((len(lat), 3))
     for i in range(len(lat)):
-        points[i, 0], points[i, 1], points[i, 2] = centred(lat[i], lon[i], planar)
+        points[i, 0], points[i, 1], points[i, 2] = centred(lat[i], lon[i], False)
     return points
 
 

@@ -56,7 +56,7 @@ def unscaled_widths(bank: TubeBank) -> Floats:
 def bands_and_scales(bank: TubeBank, speed: Floats, behaviour: Floats) -> tuple[Ints, Floats]:
     """The tube (n,) that a monitor takes, the nearest if none is certified, and its scales (n, 5)."""
     assert bank.sizing
-    return np.searchsorted(bank.edges[1:-1], speed, side="right"), bank.sizing.scales(speed, behaviour)
+    return bank._nearest_band(speed), bank.sizing.scales(speed, behaviour)
 
 
 def widths_at(bank: TubeBank, windows: Windows, elapsed: Floats) -> Floats:

@@ -141,7 +141,11 @@ class TubeBank:
         inside = (speeds >= self.edges[0]) & (speeds <= self.edges[-1])
         if self.sizing:
             inside &= ~self.sizing.withholds(speeds)
-        return np.where(inside, np.searchsorted(self.edges[1:-1], speeds, side="right"), -1)
+        return np.where(inside, self._nearest_band(speeds), -1)
+
+    def _nearest_band(self, speeds: Floats) -> Ints:
+        """The tube that a monitor takes, whether or not it is certified for that speed."""
+        return np.searchsorted(self.edges[1:-1], speeds, side="right")
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the bank as versioned JSON, which `TubeBank.load` reads back."""

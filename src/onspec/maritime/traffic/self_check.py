@@ -106,7 +106,7 @@ class SelfCheck(History):
             sets = _Sets(
                 self._widths, self._narrowest, float(self._ahead), float(self._bank.epsilon or 0.0), planar
             )
-            sized = _Sized(np.searchsorted(self._bank.edges[1:-1], fixes.speed, side="right"), sizes, doubted)
+            sized = _Sized(self._bank._nearest_band(fixes.speed), sizes, doubted)
             _follow(self._vessels, self._area, slots, fixes, sized, sets, behaviour)
         return behaviour, sizes
 

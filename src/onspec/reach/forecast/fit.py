@@ -16,12 +16,13 @@ from onspec.reach.axes import TubeAxes
 from onspec.reach.certificate import misses_allowed, probability, runs_needed
 from onspec.reach.fit import held_out_count, whole_number
 from onspec.reach.forecast.forecaster import Forecaster, whole_steps
-from onspec.reach.forecast.histories import Planes, kinds_of_history, masks_of, planes_of, rows_of, short_way
+from onspec.reach.forecast.histories import Planes, kinds_of_history, masks_of, planes_of, rows_of
 from onspec.reach.forecast.model import KindModel, Predictor, Setting, fit_model
 from onspec.reach.independence import warn_of_shared_rows
 from onspec.reach.shaping import TIE_MARGIN
 from onspec.reach.subjects import Lottery, group_numbers, shuffled
 from onspec.reach.tube import provenance_text
+from onspec.sets.angles import short_way
 
 USUAL_EPSILON, USUAL_BETA = 0.1, 0.05
 _WINDOWS_A_RUN, _MOST_WINDOWS = 32, 12_000  # for training; the model has few numbers to learn

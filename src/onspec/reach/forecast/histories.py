@@ -8,6 +8,7 @@ import numpy as np
 from onspec._arrays import Bools, Floats, numbers
 from onspec.errors import OnspecError
 from onspec.reach.axes import LARGEST_VALUE, TubeAxes, positions
+from onspec.sets.angles import short_way
 
 Ages = tuple[int, ...]  # of the rows that are read, in steps before now, oldest first
 Planes = tuple[tuple[int, int], ...]
@@ -85,10 +86,6 @@ def at_times(
     found = values[before] + changes * ((times - seconds[before]) / np.where(spans > 0, spans, 1))[:, None]
     found[~on_a_row & ((spans == 0) | (spans > longest_gap) | (times > seconds[-1]))] = np.nan
     return np.asarray(found)
-
-
-def short_way(turns: Floats) -> Floats:
-    return (turns + np.pi) % (2 * np.pi) - np.pi
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from onspec._arrays import Floats, Ints, numbers
 from onspec.errors import OnspecError
 from onspec.reach.axes import TubeAxes
-from onspec.reach.forecast.histories import LIVELINESS, Ages, Motion, Planes, short_way
+from onspec.reach.forecast.histories import LIVELINESS, Ages, Motion, Planes
+from onspec.sets.angles import short_way
 from onspec.sets.ellipsoids import Ellipsoids
 
 Predictor = Callable[[Floats], ArrayLike]

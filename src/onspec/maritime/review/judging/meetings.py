@@ -77,7 +77,7 @@ def _risks(tracks: Tracks, rules: Rules, egos: Collection[int] | None) -> Ints:
     for start, stop in pairwise(edges):
         # A fourth axis keeps the scans apart.
         lat, lon = points[start:stop].T.copy()
-        places = [earth_centred(lat, lon, False), 2 * reach * (scans[start:stop] - scans[start])]
+        places = [earth_centred(lat, lon), 2 * reach * (scans[start:stop] - scans[start])]
         a, b = start + KDTree(np.column_stack(places)).query_pairs(reach, output_type="ndarray").T
         if egos is not None:
             a, b = np.array([a, b])[:, np.isin(vessels[a], list(egos)) | np.isin(vessels[b], list(egos))]
